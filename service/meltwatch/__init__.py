@@ -1,0 +1,1 @@
+"""Freezing-level height and bright-band thickness from dual-polarisation weather radar."""

@@ -1,0 +1,5 @@
+import sys
+
+from meltwatch.cli import main
+
+sys.exit(main())

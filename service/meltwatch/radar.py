@@ -1,0 +1,94 @@
+"""Radar data as plain frozen values, with one geometry per sweep."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Mask = NDArray[np.bool_]
+
+# ODIM's names. SIGMA is Météo-France's pulse-to-pulse deviation of reflectivity, in dB.
+Quantity = Literal["DBZH", "RHOHV", "ZDR", "PHIDP", "SNRH", "SIGMA"]
+
+# Anything outside is a fill value that a converter left in.
+PLAUSIBLE: Mapping[Quantity, tuple[float, float]] = {
+    "DBZH": (-50.0, 95.0),
+    "RHOHV": (0.0, 1.2),
+    "ZDR": (-20.0, 20.0),
+    "PHIDP": (-360.0, 720.0),
+    "SNRH": (-50.0, 150.0),
+    "SIGMA": (0.0, 20.0),
+}
+
+
+@dataclass(frozen=True)
+class Site:
+    id: str
+    latitude_deg: float
+    longitude_deg: float
+    altitude_m: float
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    """A [ray, gate] array as the file stores it, so that only the gates in use are ever decoded."""
+
+    codes: NDArray[Any]
+    gain: float = 1.0
+    offset: float = 0.0
+    missing: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    elevation_deg: float
+    azimuth_deg: Floats  # ray centres, in any order
+    range_m: Floats  # gate centres, increasing
+    time: datetime
+    moments: Mapping[Quantity, Moment]
+    beamwidth_deg: float | None = None  # one-way, between the half-power points
+    noise_dbz_1km: float | None = None  # the reflectivity that equals the noise at 1 km
+    rhohv_is_raw: bool = False  # the format states that RHOHV has had no noise correction
+
+    def values(self, quantity: Quantity, gates: slice = slice(None)) -> Floats:
+        """Physical values as a new float32 array, NaN where missing or implausible."""
+        moment = self.moments[quantity]
+        codes = moment.codes[:, gates]
+        with np.errstate(over="ignore", invalid="ignore"):
+            if codes.dtype == np.uint8:
+                return _decode(np.arange(256), moment, quantity).take(codes)
+            return _decode(codes, moment, quantity)
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """The sweeps of one radar cycle, or the share of them that one file holds.
+
+    `timing` says what `time` is, and so how shares are grouped:
+    "volume", the nominal time of a file that holds every sweep (though perhaps not every moment);
+    "sweep_start", a time at or after the start of the cycle; "sweep_end", a time at or before its end (PAM).
+    """
+
+    site: Site
+    time: datetime
+    sweeps: tuple[Sweep, ...]
+    inputs: tuple[str, ...] = ()
+    timing: Literal["volume", "sweep_start", "sweep_end"] = "volume"
+    expected_sweeps: int | None = None  # where the header gives the count
+    header_freezing_level_m: float | None = None
+
+
+def _decode(codes: NDArray[Any], moment: Moment, quantity: Quantity) -> Floats:
+    values = codes.astype(np.float32)
+    values *= np.float32(moment.gain)
+    values += np.float32(moment.offset)
+    low, high = PLAUSIBLE[quantity]
+    unusable = (values < low) | (values > high)
+    for code in moment.missing:
+        unusable |= codes == code
+    np.putmask(values, unusable, np.nan)
+    return values

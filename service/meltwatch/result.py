@@ -1,0 +1,27 @@
+"""What a worker hands back for one volume: small, and quick to pickle."""
+
+from dataclasses import dataclass
+
+from meltwatch.message import Message
+from meltwatch.radar import Floats
+from meltwatch.science.profiles import VerticalProfile
+
+
+@dataclass(frozen=True, eq=False)
+class TiltCurves:
+    """Azimuth-mean RHOHV along one tilt. `fitted` is NaN wherever the best candidate was not compared."""
+
+    elevation_deg: float
+    range_m: Floats
+    height_m: Floats
+    observed: Floats
+    fitted: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    message: Message  # revision 1, complete, and without a best estimate: those need the volume's history
+    curves: tuple[TiltCurves, ...] = ()
+    header_freezing_level_m: float | None = None
+    zdr_bias_db: float | None = None  # from a vertical sweep in rain
+    profile: VerticalProfile | None = None  # only when asked for

@@ -1,0 +1,70 @@
+"""The method's tunable values. They are the `qc`, `retrieval`, `tracking` and `profiles` configuration sections."""
+
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+Method = Literal["robust", "paper"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Calibration(Section):
+    """What is known of one radar. Unset values come from its files, or are estimated from its data."""
+
+    zdr_bias_db: float = Field(0.0, ge=-10, le=10)
+    """Subtracted from ZDR."""
+    phidp_offset_deg: float | None = Field(None, ge=-360, le=360)
+    """System differential phase, subtracted from PHIDP. Unset: estimated from the nearest precipitation."""
+    phidp_azimuth_offsets_deg: tuple[float, ...] | None = Field(None, min_length=1)
+    """Further offsets at evenly spaced azimuths, clockwise from north. Unset: estimated."""
+    beamwidth_deg: float | None = Field(None, ge=0.1, le=5)
+    """One-way half-power beam width. Unset: the file's, else 1 degree."""
+    altitude_m: float | None = Field(None, ge=-500, le=9000)
+    """Antenna height above sea level. Unset: the file's."""
+    noise_dbz_1km: float | None = Field(None, ge=-80, le=20)
+    """Reflectivity that equals the noise at 1 km. Unset: the file's SNR or noise level, else estimated."""
+    rhohv_noise_corrected: bool | None = None
+    """Whether the radar has already corrected RHOHV for noise. Unset: judged from the data."""
+
+
+class QcSettings(Section):
+    min_dbz: float = Field(10.0, ge=-30, le=50)
+    """Only gates with a reflectivity above this are used."""
+    min_snr_db: float = Field(10.0, ge=0, le=50)
+    """Only gates with at least this signal-to-noise ratio are used."""
+
+
+class RetrievalSettings(Section):
+    method: Method = "robust"
+    """`robust`, or `paper` for the 2006 method as published."""
+    min_flh_m: float = Field(0.0, ge=-500, le=8000)
+    """Lowest freezing level searched."""
+    max_flh_m: float = Field(6000.0, ge=500, le=8000)
+    """Highest freezing level searched."""
+    sectors: int = Field(8, ge=0, le=36)
+    """Number of azimuth sectors fitted on their own; 0 for none."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.max_flh_m < self.min_flh_m + 500:
+            raise ValueError("max_flh_m must be at least 500 m above min_flh_m")
+        return self
+
+
+class TrackingSettings(Section):
+    persistence_s: float = Field(10800.0, ge=0, le=172800)
+    """How long after the last detection `best_estimate` still rests on it."""
+    drift_m_per_hour: float = Field(150.0, gt=0, le=2000)
+    """Typical change of the freezing level in an hour; sets how fast the sigma grows."""
+    model_sigma_m: float = Field(300.0, gt=0, le=2000)
+    """Sigma given to a model height."""
+
+
+class ProfileSettings(Section):
+    elevation_deg: float = Field(9.0, gt=0, le=90)
+    """Vertical profiles come from the tilt nearest this angle."""
+    min_coverage: float = Field(0.25, gt=0, le=1)
+    """Share of the azimuths that must hold precipitation for a profile level to be valid."""

@@ -1,0 +1,1 @@
+"""Simulated volumes with a known melting layer, and their file writers."""
