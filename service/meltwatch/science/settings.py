@@ -30,11 +30,46 @@ class Calibration(Section):
     """Whether the radar has already corrected RHOHV for noise. Unset: judged from the data."""
 
 
+class Membership(Section):
+    """A fuzzy membership of the precipitation class: a ramp between two values."""
+
+    weather: float
+    """Value at which the membership is 1."""
+    other: float
+    """Value at which the membership is 0."""
+    weight: float = Field(ge=0, le=100)
+    """Weight in the score; 0 leaves this input out."""
+
+    @model_validator(mode="after")
+    def _sloping(self) -> Self:
+        if self.weather == self.other:
+            raise ValueError("weather and other must differ")
+        return self
+
+
 class QcSettings(Section):
     min_dbz: float = Field(10.0, ge=-30, le=50)
     """Only gates with a reflectivity above this are used."""
     min_snr_db: float = Field(10.0, ge=0, le=50)
     """Only gates with at least this signal-to-noise ratio are used."""
+    min_range_m: float = Field(600.0, ge=0, le=20_000)
+    """Nearer gates are left out: the receiver is still recovering from the pulse."""
+    max_range_m: float = Field(150_000.0, ge=25_000, le=500_000)
+    """Farther gates are left out: the beam is too wide to place a layer."""
+    min_rhohv: float = Field(0.7, ge=0, le=0.9)
+    """Gates with a lower RHOHV are never precipitation."""
+    min_sigma_db: float = Field(2.5, ge=0, le=10)
+    """Gates whose pulse-to-pulse deviation (PAM's sigma) is lower are ground clutter."""
+    min_score: float = Field(0.6, ge=0, le=1)
+    """Weighted mean of the memberships below that a gate needs to count as precipitation."""
+    rhohv: Membership = Membership(weather=0.88, other=0.7, weight=0.19)
+    """Membership by RHOHV."""
+    zdr_texture_db: Membership = Membership(weather=1.8, other=3.5, weight=0.23)
+    """Membership by the texture of ZDR."""
+    phidp_texture_deg: Membership = Membership(weather=14.0, other=30.0, weight=0.58)
+    """Membership by the texture of PHIDP."""
+    rhohv_texture: Membership = Membership(weather=0.07, other=0.16, weight=0.58)
+    """Membership by the texture of RHOHV, which stands in where a file has no PHIDP."""
 
 
 class RetrievalSettings(Section):

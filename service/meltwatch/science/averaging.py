@@ -1,0 +1,99 @@
+"""From a cleaned sweep to mean radial curves, all round and by sector."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from meltwatch.radar import Floats, Mask
+from meltwatch.science.beam import Beam
+from meltwatch.science.qc import CleanSweep
+
+_TRUSTED_BIAS = 0.03  # a gate whose RHOHV needed this much noise correction counts half
+_MIN_BIN_RISE_M = 30.0
+_MAX_BIN_LENGTH_M = 4000.0
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """Everything that a tilt's templates depend on. Hashable, so that they can be cached."""
+
+    beam: Beam
+    edges_m: tuple[float, ...]  # range limits of the bins
+
+    @property
+    def range_m(self) -> Floats:
+        edges_m = np.array(self.edges_m)
+        return (edges_m[1:] + edges_m[:-1]) / 2
+
+    @property
+    def height_m(self) -> Floats:
+        return self.beam.height_m(self.range_m)
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Means along one tilt, [view, bin]: view 0 is all round, the others are the sectors. NaN where there is no data."""
+
+    geometry: Geometry
+    rhohv: Floats
+    dbz: Floats  # over all precipitation, also under the thresholds, which would flatten a peak
+    coverage: Floats  # share of the view's gates that were used
+    purity: Floats  # share of the view's strong gates that were used
+    trust: Floats  # 1 where noise played no part, towards 0 where RHOHV is mostly correction
+
+
+def gate_means(values: Floats, mask: Mask) -> tuple[Floats, Floats]:
+    """The plain azimuth mean at each gate, and the share of the rays behind it."""
+    valid = mask & ~np.isnan(values)
+    count = valid.sum(axis=0)
+    return _ratio(np.where(valid, values, 0).sum(axis=0, dtype=float), count.astype(float)), count / len(values)
+
+
+def gate_geometry(sweep: CleanSweep) -> Geometry:
+    """One bin per gate."""
+    range_m = sweep.range_m.astype(float)
+    middles = (range_m[1:] + range_m[:-1]) / 2
+    edges_m = np.concatenate([2 * range_m[:1] - middles[:1], middles, 2 * range_m[-1:] - middles[-1:]])
+    return Geometry(sweep.beam, tuple(np.round(edges_m, 1).tolist()))
+
+
+def average(sweep: CleanSweep, sectors: int) -> Curves:
+    geometry, starts = _bins(gate_geometry(sweep))
+    sector = (sweep.azimuth_deg % 360 * sectors // 360).astype(int)
+    views = np.vstack([np.ones(sector.size), sector == np.arange(sectors)[:, None]]).astype(np.float32)
+
+    def total(values: Floats | Mask) -> Floats:
+        return np.add.reduceat(views @ values.astype(np.float32, copy=False), starts, axis=1).astype(float)
+
+    weight = sweep.keep.astype(np.float32)
+    count = weights = total(weight)
+    if sweep.rhohv_bias is not None:
+        weight /= 1 + np.fmin(sweep.rhohv_bias * (1 / _TRUSTED_BIAS), 100) ** 2
+        weights = total(weight)
+    rhohv = _ratio(total(np.fmax(sweep.moments["RHOHV"], 0) * weight), weights)
+
+    dbz = np.full_like(rhohv, np.nan)
+    if "DBZH" in sweep.moments:
+        echo = sweep.weather & ~np.isnan(sweep.moments["DBZH"])
+        dbz = _ratio(total(np.fmax(sweep.moments["DBZH"], -100) * echo), total(echo))
+
+    gates = np.outer(views.sum(axis=1), np.diff(starts, append=sweep.range_m.size))
+    shares = (np.nan_to_num(_ratio(a, b)) for a, b in ((count, gates), (count, total(sweep.strong)), (weights, count)))
+    return Curves(geometry, rhohv, dbz, *shares)
+
+
+@lru_cache(maxsize=128)
+def _bins(gates: Geometry) -> tuple[Geometry, NDArray[np.intp]]:
+    """Join gates until a bin rises by an amount that the beam can resolve. Also gives each bin's first gate."""
+    edges_m = np.array(gates.edges_m)
+    wanted_m = np.maximum(gates.beam.sigma_m(gates.range_m) / 5, _MIN_BIN_RISE_M)
+    progress = np.maximum(np.abs(np.diff(gates.beam.height_m(edges_m))) / wanted_m, np.diff(edges_m) / _MAX_BIN_LENGTH_M)
+    starts = np.unique(np.floor(np.cumsum(progress) - progress), return_index=True)[1]
+    return Geometry(gates.beam, (*edges_m[starts].tolist(), gates.edges_m[-1])), starts
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    ratio: Floats = np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0)
+    return ratio

@@ -1,0 +1,133 @@
+"""Receiver noise: the signal-to-noise ratio of each gate, and how far noise has pulled RHOHV down.
+
+Noise multiplies RHOHV by 1 / (1 + 1/snr), which falls with range and looks like a layer. Files seldom say whether that
+has been undone, and stated noise levels are a few dB off, so the roll-off is measured on the volume itself.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from meltwatch.radar import Floats, Sweep
+from meltwatch.science.settings import Calibration
+
+_LN_PER_DB = float(np.log(10) / 10)
+_TYPICAL_NOISE_DBZ_1KM = -40.0  # only the origin of the search when nothing states the level
+_SAMPLE_RAYS, _SAMPLE_GATES = 60, 180
+_MIN_SAMPLE_DBZ = 5.0  # weaker echo is mostly clear air, whose RHOHV is low without any noise
+_BIN_DB, _MIN_BIN_COUNT = 2.0, 25
+_STATED_ERROR_DB = 4.0
+
+
+@dataclass(frozen=True)
+class Noise:
+    """One sweep's noise."""
+
+    level_dbz_1km: float | None  # None: use the sweep's SNR field
+    known: bool = True  # False: the level is a guess, and no gate may be refused for its SNR
+    rolloff_db: float | None = None  # the SNR at which RHOHV reads half its true value; None if it is not biased
+
+    def snr_db(self, sweep: Sweep, dbz: Floats, gates: slice) -> Floats:
+        if self.level_dbz_1km is None:
+            return sweep.values("SNRH", gates)
+        loss_db = 20 * np.log10(np.maximum(sweep.range_m[gates], 1.0) / 1000)
+        return dbz - (self.level_dbz_1km + loss_db).astype(np.float32)
+
+    def rhohv_bias(self, snr_db: Floats) -> Floats | None:
+        """1/snr: measured RHOHV times (1 + this) is the true one."""
+        return None if self.rolloff_db is None else np.exp((self.rolloff_db - snr_db) * _LN_PER_DB)
+
+
+def assess_noise(sweeps: Sequence[Sweep], calibration: Calibration) -> list[Noise | None]:
+    """The noise of each sweep; None where there is no reflectivity to relate it to."""
+    stated = {index: _stated(sweep, calibration) for index, sweep in enumerate(sweeps) if "DBZH" in sweep.moments}
+    # Sweeps with another gate length use another pulse, and so have another unknown noise level.
+    groups: defaultdict[float | None, list[int]] = defaultdict(list)
+    for index, noise in stated.items():
+        groups[None if noise.known else round(float(np.diff(sweeps[index].range_m[:2]).sum()))].append(index)
+
+    found: list[Noise | None] = [None] * len(sweeps)
+    for members in groups.values():
+        known = stated[members[0]].known
+        rolloff_db = _rolloff_db([(sweeps[index], stated[index]) for index in members], calibration, known)
+        for index in members:
+            if known or rolloff_db is None:
+                found[index] = replace(stated[index], rolloff_db=rolloff_db)
+            else:
+                found[index] = Noise(_TYPICAL_NOISE_DBZ_1KM + rolloff_db, rolloff_db=0.0)
+    return found
+
+
+def _stated(sweep: Sweep, calibration: Calibration) -> Noise:
+    if calibration.noise_dbz_1km is not None:
+        return Noise(calibration.noise_dbz_1km)
+    if "SNRH" in sweep.moments:
+        return Noise(None)
+    if sweep.noise_dbz_1km is not None and _fits_the_echo(sweep, Noise(sweep.noise_dbz_1km)):
+        return Noise(sweep.noise_dbz_1km)
+    return Noise(_TYPICAL_NOISE_DBZ_1KM, known=False)
+
+
+def _fits_the_echo(sweep: Sweep, noise: Noise) -> bool:
+    """Well-correlated echo cannot lie under the noise; if much does, the header holds a placeholder."""
+    snr_db, rhohv = _sample(sweep, noise, rays=12)
+    coherent = snr_db[rhohv > 0.95]
+    return coherent.size < _MIN_BIN_COUNT or bool(np.mean(coherent < 0) < 0.25)
+
+
+def _sample(sweep: Sweep, noise: Noise, rays: int = _SAMPLE_RAYS) -> tuple[Floats, Floats]:
+    """SNR and RHOHV at a few thousand gates spread over the sweep."""
+    every_ray = slice(None, None, max(sweep.azimuth_deg.size // rays, 1))
+    gates = slice(None, None, max(sweep.range_m.size // _SAMPLE_GATES, 1))
+    thinned = replace(sweep, moments={q: replace(m, codes=m.codes[every_ray]) for q, m in sweep.moments.items()})
+    dbz, rhohv = thinned.values("DBZH", gates), thinned.values("RHOHV", gates)
+    snr_db = noise.snr_db(thinned, dbz, gates)
+    usable = (dbz >= _MIN_SAMPLE_DBZ) & np.isfinite(rhohv) & np.isfinite(snr_db)
+    return snr_db[usable], rhohv[usable]
+
+
+def _rolloff_db(members: Sequence[tuple[Sweep, Noise]], calibration: Calibration, known: bool) -> float | None:
+    if calibration.rhohv_noise_corrected:
+        return None
+    raw = calibration.rhohv_noise_corrected is False or all(sweep.rhohv_is_raw for sweep, _ in members)
+    if raw and calibration.noise_dbz_1km is not None:
+        return 0.0
+    samples = [_sample(sweep, noise) for sweep, noise in members]
+    snr_db, median = _binned_medians(*(np.concatenate(part) for part in zip(*samples, strict=True)))
+    if known:
+        # Lower trials stand for a RHOHV that the radar has corrected, in part or in full.
+        trials_db = np.arange(-_STATED_ERROR_DB if raw else -20.0, _STATED_ERROR_DB + 0.1, 0.25)
+    else:
+        trials_db = np.arange(-30.0, 20.0, 0.25)
+    fitted_db = _fit_rolloff_db(snr_db, median, trials_db)
+    return 0.0 if fitted_db is None and raw and known else fitted_db
+
+
+def _binned_medians(snr_db: Floats, rhohv: Floats) -> tuple[Floats, Floats]:
+    """Median RHOHV in each well-filled SNR bin, with the bins' centres."""
+    bins = np.floor(snr_db / _BIN_DB).astype(float)
+    ordered = np.sort(bins * 2 + rhohv)  # RHOHV is under 2, so one sort orders by bin, then by value
+    kept, counts = np.unique(bins, return_counts=True)
+    median = ordered[np.cumsum(counts) - counts // 2 - 1] - kept * 2
+    full = counts >= _MIN_BIN_COUNT
+    return (kept[full] + 0.5) * _BIN_DB, median[full]
+
+
+def _fit_rolloff_db(snr_db: Floats, median: Floats, trials_db: Floats) -> float | None:
+    """The trial that flattens the medians best; None if none flattens them much."""
+    if snr_db.size < 4:
+        return None
+    # Past the highest medians RHOHV falls again, in bright band and clutter, for reasons other than noise.
+    rising = (snr_db <= snr_db[np.argmax(median)] + 2 * _BIN_DB) & (median > 0.75)
+    if rising.sum() < 3 or median.max() < 0.93:
+        return None
+    snr_db, median = snr_db[rising], median[rising]
+    corrected = median * (1 + np.exp((trials_db[:, None] - snr_db) * _LN_PER_DB))
+    error = corrected - np.minimum(np.median(corrected[:, -3:], axis=1, keepdims=True), 1.0)
+    # Weather can lower RHOHV but not raise it, so overshooting is the surer sign of a wrong trial.
+    misfit = np.where(error > 0, 2 * error, -error) @ (1 / (1.02 - np.minimum(median, 1.0)))
+    best = int(np.argmin(misfit))
+    bias = float(np.exp((trials_db[best] - snr_db[0]) * _LN_PER_DB))
+    return float(trials_db[best]) if bias > 0.01 else None

@@ -1,0 +1,96 @@
+"""Quality control of one sweep (section 2 of Tabary et al. 2006)."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from meltwatch.radar import Floats, Mask, Quantity, Sweep
+from meltwatch.science.beam import Beam
+from meltwatch.science.noise import Noise
+from meltwatch.science.settings import Membership, QcSettings
+from meltwatch.science.texture import despeckle, texture
+
+_MAX_SIGMA_ELEVATION_DEG = 30.0  # PAM's sigma is a map, which says nothing of a steep beam
+
+
+@dataclass(frozen=True, eq=False)
+class CleanSweep:
+    """The gates of a sweep that are near and low enough to matter, and which of them hold usable precipitation."""
+
+    beam: Beam
+    azimuth_deg: Floats
+    range_m: Floats
+    moments: Mapping[Quantity, Floats]  # RHOHV corrected for noise, the others as measured
+    strong: Mask  # above the reflectivity and SNR thresholds
+    weather: Mask  # classed as precipitation, however weak
+    rhohv_bias: Floats | None  # the share by which RHOHV was raised
+
+    @property
+    def keep(self) -> Mask:
+        return self.strong & self.weather
+
+
+def clean(sweep: Sweep, beam: Beam, noise: Noise | None, settings: QcSettings, max_height_m: float) -> CleanSweep:
+    sweep = _in_azimuth_order(sweep)
+    gates = _useful_gates(sweep, beam, settings, max_height_m)
+    wanted: tuple[Quantity, ...] = ("DBZH", "RHOHV", "ZDR", "PHIDP")
+    moments = {quantity: sweep.values(quantity, gates) for quantity in wanted if quantity in sweep.moments}
+
+    rhohv, bias = moments["RHOHV"], None
+    strong = moments["DBZH"] > settings.min_dbz if "DBZH" in moments else ~np.isnan(rhohv)
+    if noise is not None:
+        snr_db = noise.snr_db(sweep, moments["DBZH"], gates)
+        if noise.known:
+            strong &= snr_db >= settings.min_snr_db
+        bias = noise.rhohv_bias(snr_db)
+        if bias is not None:
+            rhohv *= 1 + np.minimum(bias, 1)
+
+    weather = (rhohv >= settings.min_rhohv) & _scores_enough(moments, settings)
+    if "SIGMA" in sweep.moments and beam.elevation_deg < _MAX_SIGMA_ELEVATION_DEG:
+        weather &= ~(sweep.values("SIGMA", gates) < settings.min_sigma_db)
+    return CleanSweep(beam, sweep.azimuth_deg, sweep.range_m[gates], moments, strong, despeckle(weather), bias)
+
+
+def _in_azimuth_order(sweep: Sweep) -> Sweep:
+    """Textures need each ray beside its neighbours. Any start and either sense of rotation will do."""
+    step_deg = np.abs((np.diff(sweep.azimuth_deg) + 180) % 360 - 180)
+    if step_deg.sum() < 720:
+        return sweep
+    order = np.argsort(sweep.azimuth_deg % 360)
+    moments = {quantity: replace(moment, codes=moment.codes[order]) for quantity, moment in sweep.moments.items()}
+    return replace(sweep, azimuth_deg=sweep.azimuth_deg[order], moments=moments)
+
+
+def _useful_gates(sweep: Sweep, beam: Beam, settings: QcSettings, max_height_m: float) -> slice:
+    range_m = sweep.range_m
+    useful = (range_m >= settings.min_range_m) & (range_m <= settings.max_range_m)
+    found = np.flatnonzero(useful & (beam.height_m(range_m) <= max_height_m))
+    return slice(int(found[0]), int(found[-1]) + 1) if found.size else slice(0, 0)
+
+
+def _scores_enough(moments: Mapping[Quantity, Floats], settings: QcSettings) -> Mask:
+    """Fuzzy logic: the weighted mean membership, over the inputs that each gate has, reaches the minimum.
+
+    Clutter has the bright band's RHOHV, so the textures carry most of the weight.
+    """
+    surplus = np.zeros_like(moments["RHOHV"])
+    for values, membership in _inputs(moments, settings):
+        vote = values - membership.other
+        vote *= membership.weight / (membership.weather - membership.other)
+        np.clip(vote, 0, membership.weight, out=vote)
+        vote -= membership.weight * settings.min_score
+        np.putmask(vote, np.isnan(vote), 0)
+        surplus += vote
+    return surplus >= 0
+
+
+def _inputs(moments: Mapping[Quantity, Floats], settings: QcSettings) -> Iterator[tuple[Floats, Membership]]:
+    yield moments["RHOHV"], settings.rhohv
+    if "ZDR" in moments:
+        yield texture(moments["ZDR"]), settings.zdr_texture_db
+    if "PHIDP" in moments and not np.isnan(moments["PHIDP"]).all():
+        yield texture(moments["PHIDP"], period=360.0), settings.phidp_texture_deg
+    else:
+        yield texture(moments["RHOHV"]), settings.rhohv_texture

@@ -1,0 +1,83 @@
+"""A weather situation, and what a radar with an infinitely thin beam would see in it.
+
+Nothing here is shared with the fit, so that the fit is never tested against its own assumptions.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from meltwatch.radar import Floats
+
+
+@dataclass(frozen=True)
+class Scene:
+    """With `flh_m` under the ground it snows; with `echo_top_m` under the layer it is warm rain."""
+
+    flh_m: float = 2000.0
+    bbt_m: float = 600.0
+    seed: int = 0
+
+    dip_depth: float = 0.06
+    dip_position: float = 0.5  # of the RHOHV minimum: 0 at the top of the layer, 1 at its bottom
+    dip_shape: Literal["triangle", "bell", "dome"] = "triangle"
+    rain_rhohv: float = 0.99
+    snow_rhohv: float = 0.99
+
+    rain_dbz: float = 27.0
+    bright_band_db: float = 7.0
+    snow_drop_db: float = 2.0  # snow just above the layer, against the rain below it
+    snow_lapse_db_per_km: float = 5.0
+    echo_top_m: float = 9500.0
+
+    coverage: float = 0.8  # share of the azimuths with precipitation
+    patchiness_db: float = 4.0
+    slope_m: float = 0.0  # highest minus lowest FLH
+    slope_azimuth_deg: float = 225.0  # towards the highest
+    slope_radius_m: float = 60_000.0  # the layer is a plane within this distance, and keeps its edge height beyond
+
+    blocked_deg: tuple[float, float] | None = None  # start and width of a sector that is blocked at low tilts
+    clutter: float = 1.0
+    insects_dbz: float | None = None
+    interference_rays: int = 0
+    noise_dbz_1km: float = -46.0
+
+    def flh_at(self, azimuth_deg: Floats, distance_m: Floats) -> Floats:
+        towards = np.cos(np.radians(azimuth_deg - self.slope_azimuth_deg))
+        flh_m: Floats = self.flh_m + self.slope_m / 2 * towards * np.minimum(distance_m / self.slope_radius_m, 1)
+        return flh_m
+
+
+class Column(NamedTuple):
+    dbz: Floats
+    zdr_db: Floats
+    rhohv: Floats
+    backscatter_phase_deg: Floats
+
+
+def column(scene: Scene, height_m: Floats, flh_m: float) -> Column:
+    """The intrinsic moments at these heights, under a freezing level at `flh_m`."""
+    progress = np.clip((flh_m - height_m) / scene.bbt_m, 0, 1)
+    melted = progress**2 * (3 - 2 * progress)
+    above_km = np.maximum(height_m - flh_m, 0) / 1000
+    dip = _hump(progress, scene.dip_position, scene.dip_shape)
+
+    # Flakes are brightest when wet but still large, a little above the level where their shapes are most mixed.
+    bright = _hump(progress, scene.dip_position - 0.1, "bell")
+    background_db = -scene.snow_drop_db * (1 - melted) - scene.snow_lapse_db_per_km * above_km
+    fade_db = 40 * np.clip((height_m - scene.echo_top_m) / 1000 + 1, 0, 2) ** 2
+    return Column(
+        dbz=scene.rain_dbz + background_db * (1 - bright) + scene.bright_band_db * bright - fade_db,
+        zdr_db=0.2 + 0.3 * melted + 0.1 * above_km + 1.0 * _hump(progress, scene.dip_position + 0.1, "bell"),
+        rhohv=scene.snow_rhohv + (scene.rain_rhohv - scene.snow_rhohv) * melted - scene.dip_depth * dip,
+        backscatter_phase_deg=130 * scene.dip_depth * dip,
+    )
+
+
+def _hump(progress: Floats, peak: float, shape: str) -> Floats:
+    rise: Floats = np.interp(progress, [0, peak, 1], [0, 1, 0])
+    if shape == "triangle":
+        return rise
+    dome: Floats = np.sin(rise * np.pi / 2)
+    return dome if shape == "dome" else dome**2
