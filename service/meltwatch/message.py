@@ -47,6 +47,8 @@ class Sector(_Model):
     flh_m: int
     bbt_m: int | None
     flh_sigma_m: int
+    distance_m: int | None = None
+    """How far from the radar the beams crossed the layer, on average: where these heights apply."""
 
 
 class Fit(_Model):

@@ -3,19 +3,10 @@
 from dataclasses import dataclass
 
 from meltwatch.message import Message
-from meltwatch.radar import Floats
 from meltwatch.science.profiles import VerticalProfile
+from meltwatch.science.verdict import TiltCurves
 
-
-@dataclass(frozen=True, eq=False)
-class TiltCurves:
-    """Azimuth-mean RHOHV along one tilt. `fitted` is NaN wherever the best candidate was not compared."""
-
-    elevation_deg: float
-    range_m: Floats
-    height_m: Floats
-    observed: Floats
-    fitted: Floats
+__all__ = ["Result", "TiltCurves"]
 
 
 @dataclass(frozen=True, eq=False)

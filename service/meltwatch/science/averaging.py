@@ -89,7 +89,9 @@ def _bins(gates: Geometry) -> tuple[Geometry, NDArray[np.intp]]:
     """Join gates until a bin rises by an amount that the beam can resolve. Also gives each bin's first gate."""
     edges_m = np.array(gates.edges_m)
     wanted_m = np.maximum(gates.beam.sigma_m(gates.range_m) / 5, _MIN_BIN_RISE_M)
-    progress = np.maximum(np.abs(np.diff(gates.beam.height_m(edges_m))) / wanted_m, np.diff(edges_m) / _MAX_BIN_LENGTH_M)
+    progress = np.maximum(
+        np.abs(np.diff(gates.beam.height_m(edges_m))) / wanted_m, np.diff(edges_m) / _MAX_BIN_LENGTH_M
+    )
     starts = np.unique(np.floor(np.cumsum(progress) - progress), return_index=True)[1]
     return Geometry(gates.beam, (*edges_m[starts].tolist(), gates.edges_m[-1])), starts
 

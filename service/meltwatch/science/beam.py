@@ -52,7 +52,9 @@ class Beam:
             range_m = edges_m[:-1] + np.diff(edges_m) * (step + 0.5) / steps
             # At the zenith the pattern has no depth: keep just enough to fill the gaps between the steps.
             sigma_m = np.maximum(self.sigma_m(range_m), np.maximum(rise_m / steps / 2, 4.0)).astype(np.float32)
-            z = (LEVELS_M[1:] - LEVEL_STEP_M / 2 - self.height_m(range_m).astype(np.float32)[:, None]) / sigma_m[:, None]
+            z = (LEVELS_M[1:] - LEVEL_STEP_M / 2 - self.height_m(range_m).astype(np.float32)[:, None]) / sigma_m[
+                :, None
+            ]
             place = (np.clip(z, -_CDF_REACH, _CDF_REACH) / _CDF_REACH + 1) * ((_CDF_POINTS - 1) / 2) + 0.5
             below[:, 1:-1] += _CDF.take(place.astype(np.intp))
         below[:, -1] = steps

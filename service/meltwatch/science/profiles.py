@@ -1,9 +1,15 @@
-"""Vertical profiles of the four moments (section 2 of the paper)."""
+"""Vertical profiles of the four moments (section 2 of Tabary et al. 2006)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from meltwatch.radar import Floats, Quantity
+from meltwatch.science.averaging import gate_means
+from meltwatch.science.calibration import calibrated_moments
+from meltwatch.science.qc import CleanSweep
+from meltwatch.science.settings import Calibration, ProfileSettings
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,3 +19,14 @@ class VerticalProfile:
     elevation_deg: float
     height_m: Floats
     means: Mapping[Quantity, Floats]  # those of DBZH, ZDR, PHIDP and RHOHV that the sweep has
+
+
+def vertical_profile(
+    sweeps: Sequence[CleanSweep], settings: ProfileSettings, calibration: Calibration
+) -> VerticalProfile:
+    sweep = min(sweeps, key=lambda sweep: abs(sweep.beam.elevation_deg - settings.elevation_deg))
+    means = {}
+    for quantity, values in calibrated_moments(sweep, calibration).items():
+        mean, coverage = gate_means(values, sweep.keep)
+        means[quantity] = np.where(coverage >= settings.min_coverage, mean, np.nan)
+    return VerticalProfile(sweep.beam.elevation_deg, sweep.beam.height_m(sweep.range_m), means)

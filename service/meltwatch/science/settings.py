@@ -72,6 +72,27 @@ class QcSettings(Section):
     """Membership by the texture of RHOHV, which stands in where a file has no PHIDP."""
 
 
+class Shape(Section):
+    """A site's typical melting layer: where `robust` starts from. `meltwatch climatology` measures it."""
+
+    rhohv_outside: float = Field(0.99, ge=0.93, le=1)
+    """RHOHV in rain and in dry snow."""
+    rhohv_min: float = Field(0.93, ge=0.7, le=0.99)
+    """RHOHV at the bottom of the dip."""
+    dip_position: float = Field(0.5, ge=0.2, le=0.8)
+    """Where that minimum lies: 0 at the top of the layer, 1 at its bottom."""
+    zh_peak_db: float = Field(5.0, ge=0, le=20)
+    """Excess of the bright band over the rain below."""
+    zdr_peak_db: float = Field(1.0, ge=0, le=5)
+    """Excess of ZDR in the layer."""
+
+    @model_validator(mode="after")
+    def _dips(self) -> Self:
+        if self.rhohv_min > self.rhohv_outside - 0.005:
+            raise ValueError("rhohv_min must be at least 0.005 under rhohv_outside")
+        return self
+
+
 class RetrievalSettings(Section):
     method: Method = "robust"
     """`robust`, or `paper` for the 2006 method as published."""
@@ -81,6 +102,13 @@ class RetrievalSettings(Section):
     """Highest freezing level searched."""
     sectors: int = Field(8, ge=0, le=36)
     """Number of azimuth sectors fitted on their own; 0 for none."""
+    min_coverage: float = Field(0.05, gt=0, le=1)
+    """Share of the azimuths that must hold precipitation at a range for `robust` to use it."""
+    min_correlation: float = Field(0.75, ge=0, le=1)
+    """Least correlation between observed and fitted curves for a detection."""
+    min_depth: float = Field(0.012, gt=0, le=0.2)
+    """Least fall of the observed RHOHV in the layer for a detection."""
+    shape: Shape = Shape()
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

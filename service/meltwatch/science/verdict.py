@@ -1,7 +1,62 @@
-"""The words in which a retrieval answers."""
+"""What a retrieval answers, whichever the method."""
 
+from dataclasses import dataclass
 from typing import Literal
 
+from meltwatch.radar import Floats
+from meltwatch.science.layer import Layer
+from meltwatch.science.search import ScoreGrid
+
 Status = Literal["detected", "no_melting_layer", "insufficient_data"]
-Reason = Literal["no_precipitation", "no_dip"]
-Flag = Literal["grid_edge", "bottom_not_seen"]
+Reason = Literal[
+    "no_precipitation",
+    "too_little_precipitation",
+    "low_background",
+    "no_dip",
+    "poor_fit",
+    "top_not_seen",
+    "no_shoulder",
+    "no_bright_band",
+    "tilts_disagree",
+    "unresolved",
+]
+Flag = Literal["grid_edge", "bottom_not_seen", "sloping", "single_tilt"]
+
+
+@dataclass(frozen=True, eq=False)
+class TiltCurves:
+    """Azimuth-mean RHOHV along one tilt. `fitted` is NaN wherever the best candidate was not compared."""
+
+    elevation_deg: float
+    range_m: Floats
+    height_m: Floats
+    observed: Floats
+    fitted: Floats
+
+
+@dataclass(frozen=True)
+class SectorLayer:
+    azimuth_from_deg: float
+    azimuth_to_deg: float
+    distance_m: float  # where the beams crossed the layer, on average
+    flh_m: float
+    bbt_m: float | None
+    flh_sigma_m: float
+
+
+@dataclass(frozen=True, eq=False)
+class Retrieval:
+    """The heights are set only for a detection; `layer` is the best candidate, accepted or not."""
+
+    status: Status
+    reason: Reason | None = None
+    layer: Layer | None = None
+    flh_m: float | None = None
+    bbt_m: float | None = None
+    flh_sigma_m: float | None = None
+    bbt_sigma_m: float | None = None
+    correlation: float | None = None
+    flags: tuple[Flag, ...] = ()
+    sectors: tuple[SectorLayer, ...] = ()
+    curves: tuple[TiltCurves, ...] = ()
+    grid: ScoreGrid | None = None

@@ -1,0 +1,67 @@
+"""The method exactly as published: the best correlation over a fixed grid, on whole curves."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from meltwatch.radar import Floats
+from meltwatch.science.averaging import Geometry, gate_geometry, gate_means
+from meltwatch.science.beam import measured_rhohv
+from meltwatch.science.layer import Layer, profiles
+from meltwatch.science.qc import CleanSweep
+from meltwatch.science.search import CACHED_TILTS, ScoreGrid
+from meltwatch.science.verdict import Flag, Retrieval, TiltCurves
+
+TOPS_M = np.arange(0.0, 4001.0, 200.0)
+THICKNESSES_M = np.arange(200.0, 1001.0, 200.0)
+MIN_COVERAGE = 0.25
+
+_LAYERS = [Layer(top, thickness) for top in TOPS_M.tolist() for thickness in THICKNESSES_M.tolist()]
+_GRID_SIGMA_M = 200 / 12**0.5  # the paper gives no uncertainty; this is only the rounding to its grid
+
+
+def retrieve_paper(sweeps: Sequence[CleanSweep]) -> Retrieval:
+    geometries = [gate_geometry(sweep) for sweep in sweeps]
+    means = [gate_means(sweep.moments["RHOHV"], sweep.keep) for sweep in sweeps]
+    observed = [np.where(coverage >= MIN_COVERAGE, mean, np.nan) for mean, coverage in means]
+    correlation = _correlations(np.concatenate(observed), np.concatenate([_templates(g) for g in geometries]))
+    if np.isnan(correlation).all():
+        return Retrieval("insufficient_data", "no_precipitation")
+
+    best = int(np.nanargmax(correlation))
+    layer = _LAYERS[best]
+    edge: tuple[Flag, ...] = ("grid_edge",) if layer.top_m in TOPS_M[[0, -1]] else ()
+    return Retrieval(
+        "detected",
+        layer=layer,
+        flh_m=layer.top_m,
+        bbt_m=layer.thickness_m,
+        flh_sigma_m=_GRID_SIGMA_M,
+        bbt_sigma_m=_GRID_SIGMA_M,
+        correlation=float(correlation[best]),
+        flags=edge,
+        curves=tuple(
+            TiltCurves(g.beam.elevation_deg, g.range_m, g.height_m, curve, _templates(g)[:, best])
+            for g, curve in zip(geometries, observed, strict=True)
+        ),
+        grid=ScoreGrid(TOPS_M, THICKNESSES_M, correlation.reshape(TOPS_M.size, -1)),
+    )
+
+
+@lru_cache(maxsize=CACHED_TILTS)
+def _templates(geometry: Geometry) -> Floats:
+    """[gate, candidate], with reflectivity taken as constant across the beam."""
+    return measured_rhohv(geometry.beam.weights(np.array(geometry.edges_m)), profiles(np.array(_LAYERS)).rhohv)
+
+
+def _correlations(observed: Floats, simulated: Floats) -> Floats:
+    valid = ~np.isnan(observed)
+    if valid.sum() < 3:
+        return np.full(len(_LAYERS), np.nan)
+    data, model = observed[valid] - observed[valid].mean(), simulated[valid].astype(float)
+    model -= model.mean(axis=0)
+    # A candidate that no beam touches is flat but for rounding, and correlates with nothing.
+    spread = np.where(np.ptp(model, axis=0) > 1e-5, np.linalg.norm(model, axis=0), np.nan)
+    correlation: Floats = data @ model / (spread * max(float(np.linalg.norm(data)), 1e-12))
+    return correlation

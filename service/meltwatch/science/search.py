@@ -1,0 +1,102 @@
+"""The grid search of the robust method: every (FLH, BBT) pair, judged near its own layer only."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from meltwatch.radar import Floats, Mask
+from meltwatch.science.averaging import Curves, Geometry
+from meltwatch.science.layer import Layer, simulated_rhohv
+from meltwatch.science.settings import RetrievalSettings
+
+TOP_STEP_M = 100.0
+THICKNESSES_M = (200.0, 350.0, 500.0, 700.0, 950.0, 1250.0, 1600.0)
+SHOULDER_M = 600.0
+CACHED_TILTS = 48  # about 1.2 MB each
+
+_HALF_BEAM_SIGMAS = 1.67
+_INDEPENDENT_RISE_M = 100.0  # a curve's departures from the model stay alike over about this height
+_HALF_WEIGHT_COVERAGE = 0.1
+
+
+class Templates(NamedTuple):
+    beam_weights: Floats  # [bin, level]
+    terms: Floats  # [3, candidate, bin]: the candidate's relevance times its dip to the power 0, 1 and 2
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreGrid:
+    """How well each candidate does, [top, thickness]. NaN where it could not be compared."""
+
+    tops_m: Floats
+    thicknesses_m: Floats
+    score: Floats
+
+    def peaks(self, apart_m: float = 500.0) -> list[tuple[float, float]]:
+        """(top, thickness) of the best candidates, best first, no two of them the same layer."""
+        score = np.nan_to_num(self.score)
+        middles_m = self.tops_m[:, None] - self.thicknesses_m / 2
+        found = []
+        while score.max() > 0:
+            row, column = np.unravel_index(np.argmax(score), score.shape)
+            found.append((float(self.tops_m[row]), float(self.thicknesses_m[column])))
+            score[np.abs(middles_m - middles_m[row, column]) < apart_m + self.thicknesses_m[column] / 2] = 0
+        return found
+
+
+def information(curves: Curves, settings: RetrievalSettings) -> Floats:
+    """[view, bin]: how many independent, trustworthy looks at the profile each bin is worth."""
+    geometry = curves.geometry
+    rise_m = np.abs(np.diff(geometry.beam.height_m(np.array(geometry.edges_m))))
+    covered = curves.coverage / (curves.coverage + _HALF_WEIGHT_COVERAGE) * (curves.coverage >= settings.min_coverage)
+    # Where QC removed much, some clutter will have slipped through.
+    weight: Floats = rise_m / _INDEPENDENT_RISE_M * covered * curves.trust * curves.purity**2
+    return weight
+
+
+def relevance(height_m: Floats, sigma_m: Floats, top_m: Floats | float, thickness_m: Floats | float) -> Floats:
+    """1 for a thin beam near the layer, less for a beam wider than the layer, 0 far from it."""
+    reach_m = thickness_m / 2 + SHOULDER_M + _HALF_BEAM_SIGMAS * sigma_m
+    near: Mask = np.abs(height_m - top_m + thickness_m / 2) <= reach_m
+    weight: Floats = near / (1 + (sigma_m / (0.2 * thickness_m + 80)) ** 2) ** 1.5
+    return weight
+
+
+@lru_cache(maxsize=CACHED_TILTS)
+def templates(geometry: Geometry, settings: RetrievalSettings) -> Templates:
+    typical = Layer.typical(0, 0, settings.shape)
+    layers = np.array([typical._replace(top_m=top, thickness_m=t) for top in _tops_m(settings) for t in THICKNESSES_M])
+    beam_weights = geometry.beam.weights(np.array(geometry.edges_m))
+    dip = (typical.rhohv_outside - simulated_rhohv(beam_weights, layers).T) / typical.depth
+    weight = relevance(geometry.height_m, geometry.beam.sigma_m(geometry.range_m), layers[:, :1], layers[:, 1:2])
+    return Templates(beam_weights, np.array([weight, weight * dip, weight * dip**2], np.float32))
+
+
+def search(tilts: Sequence[Curves], settings: RetrievalSettings) -> list[ScoreGrid]:
+    """One grid per view. Each candidate is fitted with a free baseline per tilt and one free depth."""
+    covariance, model_variance, data_variance = sum(_moments(curves, settings) for curves in tilts)  # type: ignore[misc]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        explained = np.maximum(covariance, 0) ** 2 / (model_variance + 0.01)
+        # Correlation alone would reward a perfect fit to three gates; explained signal alone, any deep hole.
+        score = np.where(data_variance > 1e-9, explained**2 / data_variance, np.nan)
+    tops_m = _tops_m(settings)
+    return [ScoreGrid(tops_m, np.array(THICKNESSES_M), view.reshape(tops_m.size, -1)) for view in score.T]
+
+
+def _moments(curves: Curves, settings: RetrievalSettings) -> Floats:
+    """[3, candidate, view]: weighted second moments of dip and data about the tilt's own means."""
+    terms = templates(curves.geometry, settings).terms
+    weight = information(curves, settings).T.astype(np.float32)
+    fall = np.nan_to_num(0.98 - curves.rhohv.T).astype(np.float32)
+    total, dip, dip_dip = terms @ weight
+    data, dip_data = terms[:2] @ (weight * fall)
+    data_data = terms[0] @ (weight * fall**2)
+    total = np.maximum(total, 1e-9)
+    return np.array([dip_data - dip * data / total, dip_dip - dip**2 / total, data_data - data**2 / total], float)
+
+
+def _tops_m(settings: RetrievalSettings) -> Floats:
+    return np.arange(settings.min_flh_m, settings.max_flh_m + 1, TOP_STEP_M, dtype=float)
