@@ -1,0 +1,17 @@
+"""Calling Py-ART, xradar and netCDF4 without their banners and warnings."""
+
+import os
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_LOCK = threading.RLock()  # neither the warning filters nor libnetcdf are safe across threads
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Import and call these libraries inside this block. They are slow to import, so never at module level."""
+    os.environ.setdefault("PYART_QUIET", "1")
+    with _LOCK, warnings.catch_warnings(action="ignore"):
+        yield

@@ -1,0 +1,51 @@
+"""What an input may cost. Every limit is far above real data; docs/input-formats.md lists them."""
+
+MIB = 2**20
+
+MAX_FILE_BYTES = 512 * MIB
+MAX_UNPACKED_BYTES = 512 * MIB  # of one file, the members of a tar together
+MAX_DECODED_BYTES = 1024 * MIB  # arrays kept from one file
+MAX_TABLE_BYTES = 64 * MIB  # CSV and model text
+MAX_RAYS = 8192
+MAX_GATES = 16384
+MAX_SWEEPS = 128
+MAX_TAR_MEMBERS = 1024
+MAX_COMPRESSED_STREAMS = 8192
+
+
+class RefusedError(Exception):
+    """Why some content cannot be used. `naming` adds where it came from."""
+
+
+class Budget:
+    """Bytes left for one file, charged before they are allocated."""
+
+    def __init__(self) -> None:
+        self.unpacked_left = MAX_UNPACKED_BYTES
+        self._decoded_left = MAX_DECODED_BYTES
+
+    def unpack(self, size: int) -> None:
+        self.unpacked_left -= size
+        if self.unpacked_left < 0:
+            raise RefusedError(f"unpacks to more than the limit of {MAX_UNPACKED_BYTES // MIB} MiB")
+
+    def decode(self, size: int) -> None:
+        self._decoded_left -= size
+        if self._decoded_left < 0:
+            raise RefusedError(f"its arrays are larger than the limit of {MAX_DECODED_BYTES // MIB} MiB")
+
+    def sweep_array(self, shape: tuple[int, ...], item_bytes: int) -> None:
+        check_shape(shape)
+        self.decode(shape[0] * shape[1] * item_bytes)
+
+
+def check_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2 or min(shape) < 1:
+        raise RefusedError(f"an array of shape {shape} is not rays by gates")
+    if shape[0] > MAX_RAYS or shape[1] > MAX_GATES:
+        raise RefusedError(f"a sweep of {shape[0]} x {shape[1]} is over the limit of {MAX_RAYS} x {MAX_GATES}")
+
+
+def check_sweep_count(count: int) -> None:
+    if count > MAX_SWEEPS:
+        raise RefusedError(f"{count} sweeps are over the limit of {MAX_SWEEPS}")

@@ -1,0 +1,71 @@
+"""A Py-ART `Radar`, or anything else laid out as CfRadial 1: all rays end to end, on one range axis."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from meltwatch.radar import Floats, Moment, Sweep, Volume
+from meltwatch.readers import limits, scans
+from meltwatch.readers.limits import RefusedError
+from meltwatch.readers.scalars import number, text
+from meltwatch.readers.scans import as_floats
+from meltwatch.readers.sites import make_site
+from meltwatch.readers.sweeps import make_moment, make_sweep, make_volume
+
+
+def from_radar(radar: Any, file_name: str = "") -> Volume:
+    position = (number(axis["data"]) for axis in (radar.latitude, radar.longitude, radar.altitude))
+    site = make_site(scans.radar_name(radar.metadata), *position)
+    spans = _spans(radar)
+    limits.check_sweep_count(len(spans))
+    return make_volume(site, scans.usable([_sweep(radar, *span) for span in enumerate(spans)]), file_name)
+
+
+def _spans(radar: Any) -> list[slice]:
+    first, last = (np.ravel(index["data"]) for index in (radar.sweep_start_ray_index, radar.sweep_end_ray_index))
+    if first.size > 1 and np.array_equal(first, last):  # vertical pointing, with each ray as a sweep
+        return [slice(None)]
+    return [slice(int(start), int(end) + 1) for start, end in zip(first, last, strict=True) if end >= start]
+
+
+def _sweep(radar: Any, index: int, span: slice) -> Sweep | None:
+    elevation_deg = scans.ppi_elevation_deg(
+        text(radar.sweep_mode["data"][index]),
+        as_floats(radar.fixed_angle["data"]).ravel()[index].item(),
+        as_floats(radar.elevation["data"][span]),
+    )
+    if elevation_deg is None:
+        return None
+    azimuth_deg = as_floats(radar.azimuth["data"][span])
+    rays = slice(None) if np.isfinite(azimuth_deg).all() else np.isfinite(azimuth_deg)
+    parameters = radar.instrument_parameters or {}
+    return make_sweep(
+        elevation_deg,
+        azimuth_deg[rays],
+        as_floats(radar.range["data"]),
+        _start_time(as_floats(radar.time["data"][span]), radar.time["units"]),
+        [name for name, field in radar.fields.items() if not scans.is_linear_power(name, field.get("units"))],
+        lambda name: _moment(radar.fields[name], radar.fields[name]["data"][span][rays]),
+        beamwidths_deg=[number(parameters[name]["data"]) for name in scans.BEAMWIDTH_NAMES if name in parameters],
+    )
+
+
+def _moment(field: dict[str, Any], values: Any) -> Moment:
+    """Values are copied only to put NaN under a mask. Py-ART has already applied any scale."""
+    if not np.ma.is_masked(values):
+        return make_moment(np.asarray(values), missing=[number(field.get("_FillValue"))])
+    with np.errstate(over="ignore"):
+        filled = np.array(values.data, np.float32)
+    np.putmask(filled, values.mask, np.nan)
+    return make_moment(filled)
+
+
+def _start_time(offsets: Floats, units: Any) -> datetime:
+    import cftime
+
+    try:
+        start: datetime = cftime.num2pydate(offsets[np.isfinite(offsets)].min(), text(units))
+    except (ValueError, OverflowError):
+        raise RefusedError(f"the ray times are missing or impossible (units {text(units)!r})") from None
+    return datetime.combine(start.date(), start.time(), UTC)
