@@ -93,7 +93,7 @@ class Message:
         if self._data[15] & 0x80:  # the optional section 2
             start += self._length_at(start)
         end = start + self._length_at(start)
-        if self._data[start + 4 : start + 6] != b"\0\1" or self._data[start + 6] & 0x40:
+        if int.from_bytes(self._data[start + 4 : start + 6]) != 1 or self._data[start + 6] & 0x40:
             raise RefusedError("not a known PAM layout: the BUFR data is compressed or has several subsets")
         if end - start > 2 * _MAX_DESCRIPTORS:
             raise RefusedError("not a known PAM layout: too many BUFR descriptors")

@@ -66,6 +66,10 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     return data
 
 
+def read_unpacked(path: Path, max_bytes: int) -> bytes:
+    return b"".join(unpacked(read_bytes(path, max_bytes), Budget(max_bytes)))
+
+
 def unpacked(data: bytes, budget: Budget) -> Iterator[bytes]:
     """The content piece by piece, through any number of gzip or bzip2 streams; plain data passes as it is."""
     if data.startswith(LZW):
@@ -106,7 +110,7 @@ class Stream:
             self.end += len(window)
             try:
                 piece = self._engine.decompress(window, _PIECE_BYTES)
-            except (OSError, igzip_lib.IsalError) as error:
+            except (OSError, igzip_lib.IsalError) as error:  # type: ignore[misc]  # isal's stubs are wrong
                 raise RefusedError(f"the compressed data is damaged ({error})") from None
             if piece:
                 self._budget.unpack(len(piece))

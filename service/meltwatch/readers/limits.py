@@ -10,6 +10,7 @@ MAX_RAYS = 8192
 MAX_GATES = 16384
 MAX_SWEEPS = 128
 MAX_TAR_MEMBERS = 1024
+MAX_GRID_POINTS = 16_000_000  # of a GRIB field
 MAX_COMPRESSED_STREAMS = 8192
 
 
@@ -20,14 +21,14 @@ class RefusedError(Exception):
 class Budget:
     """Bytes left for one file, charged before they are allocated."""
 
-    def __init__(self) -> None:
-        self.unpacked_left = MAX_UNPACKED_BYTES
+    def __init__(self, max_unpacked_bytes: int | None = None) -> None:
+        self._unpacked_left = self._max_unpacked = max_unpacked_bytes or MAX_UNPACKED_BYTES
         self._decoded_left = MAX_DECODED_BYTES
 
     def unpack(self, size: int) -> None:
-        self.unpacked_left -= size
-        if self.unpacked_left < 0:
-            raise RefusedError(f"unpacks to more than the limit of {MAX_UNPACKED_BYTES // MIB} MiB")
+        self._unpacked_left -= size
+        if self._unpacked_left < 0:
+            raise RefusedError(f"unpacks to more than the limit of {self._max_unpacked // MIB} MiB")
 
     def decode(self, size: int) -> None:
         self._decoded_left -= size

@@ -30,7 +30,7 @@ def read(content: Content) -> Volume:
     rays, gates = shape = header.pixels().shape
     content.budget.sweep_array(shape, item_bytes=6)
     elevation_deg, gate_m = header.number(tables.ELEVATION), header.number(tables.GATE_LENGTH_M)
-    codes = {name: images[name][1].pixels() for name in polar}
+    codes: dict[str, NDArray[Any]] = {name: images[name][1].pixels() for name in polar}
     if "SIGMA" in images and "RHOHV" in codes and abs(elevation_deg) < _MAX_SIGMA_ELEVATION_DEG and gate_m > 0:
         codes["SIGMA"] = _polar_sigma(images["SIGMA"][1], shape, gate_m, elevation_deg)
     reflectivity = images["DBZH"][1] if "DBZH" in images else header

@@ -22,4 +22,5 @@ def quantise(values: Floats, lowest: float, step: float, top_code: int, no_data:
     scaled = values - np.float32(lowest)
     scaled *= np.float32(1 / step)
     np.clip(scaled, 0, top_code, out=scaled)
-    return np.fmin(scaled, np.float32(no_data), out=scaled).astype(dtype)
+    np.fmin(scaled, np.float32(no_data), out=scaled)
+    return scaled.astype(dtype)
