@@ -1,0 +1,23 @@
+"""`meltwatch check-config`: validate a configuration file."""
+
+import argparse
+from pathlib import Path
+
+from meltwatch.config import load_config
+from meltwatch.config.model import WITH_FOLDER
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="the YAML file; MELTWATCH_* variables apply to it")
+
+
+def run(args: argparse.Namespace) -> int:
+    config = load_config(args.file)
+    print(f"{args.file} is valid")
+    for name in WITH_FOLDER:
+        if folder := getattr(config, name).directory:
+            missing = " (does not exist yet)" if name in ("input", "model") and not folder.is_dir() else ""
+            print(f"  {name:8}{folder}{missing}")
+    print(f"  http    {config.http.host}:{config.http.port}")
+    print(f"  radars  {', '.join(config.radars) or 'none listed'}")
+    return 0
