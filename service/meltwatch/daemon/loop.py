@@ -1,0 +1,173 @@
+"""The main loop. It alone touches the state, and it sleeps until a file, a worker or a deadline wakes it."""
+
+import sqlite3
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from meltwatch.config import Config
+from meltwatch.daemon import log, tasks
+from meltwatch.daemon.board import Board
+from meltwatch.daemon.clock import Clock
+from meltwatch.daemon.file_stage import FileStage
+from meltwatch.daemon.intake import Entry
+from meltwatch.daemon.ledger import Ledger
+from meltwatch.daemon.metrics import Metrics, Stage
+from meltwatch.daemon.model_feed import ModelFeed
+from meltwatch.daemon.publisher import Publisher
+from meltwatch.daemon.retention import Retention
+from meltwatch.daemon.state_file import is_damage
+from meltwatch.daemon.status import Snapshot
+from meltwatch.daemon.volume_stage import VolumeStage
+from meltwatch.folders import Tree
+from meltwatch.loading import survey
+from meltwatch.model_store import ModelStore, read_model
+from meltwatch.workers import Finished, Pool
+
+# A job's tag: the stage that it is timed under, and what takes its answer.
+Tag = tuple[Stage | None, Callable[[Any], None]]
+
+_BACKLOG_SURVEY_S = 10.0  # how long processing waits for a backlog to be read, to find its newest volumes
+_MOST_UNPUBLISHED = 200  # past this, volumes wait unprocessed for the spool to recover
+_STATE_RETRY_S = 1.0
+
+
+class Loop:
+    def __init__(
+        self,
+        config: Config,
+        connection: sqlite3.Connection,
+        pool: Pool[Tag],
+        metrics: Metrics,
+        clock: Clock,
+        wake: Callable[[], None],
+    ) -> None:
+        tree = Tree(config.input.directory, config.input.ignore, config.folders_besides("input"))
+        ledger, store, folder = Ledger(connection, tree), ModelStore(), config.model.directory
+        self._config = config
+        self._pool = pool
+        self._metrics = metrics
+        self._clock = clock
+        self._board = Board(config, ledger, metrics, clock)
+        self._models = ModelFeed(folder, config, store, metrics, clock, wake) if folder else None
+        self._files = FileStage(config, tree, ledger, self._board, metrics, clock, wake)
+        self._intake, self._assembler = self._files.intake, self._files.assembler
+        self._publisher = Publisher(config, ledger, self._board, store, metrics, clock, self._assembler.release)
+        self._volumes = VolumeStage(self._files, self._publisher, ledger, metrics, clock)
+        tidy_models = self._models.forget_deleted if self._models else lambda: None
+        self._retention = Retention(config, ledger, self._files, self._board, clock, tidy_models)
+        self._intakes = [self._intake, *([self._models.intake] if self._models else [])]
+        self._answers: deque[Finished[Tag]] = deque()
+        self._state_trouble = log.Condition("the state file cannot be written", "the state file works again")
+        self._state_retry_s = 0.0
+        self._backlog_since_s: float | None = None
+
+    def __enter__(self) -> "Loop":
+        for intake in self._intakes:
+            intake.watcher.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for intake in self._intakes:
+            intake.watcher.stop()
+
+    @property
+    def idle_s(self) -> float:
+        """How long nothing is due."""
+        turns_s = [intake.next_turn_s for intake in self._intakes]
+        turns_s += [self._assembler.next_turn_s, self._publisher.next_turn_s, self._retention.next_turn_s]
+        return max(self._state_retry_s, min(turns_s), 0.0) - self._clock.now_s()
+
+    def turn(self, answers: list[Finished[Tag]]) -> None:
+        """Raises sqlite3.Error only for a damaged state file."""
+        for answer in answers:
+            if stage := answer.tag[0]:
+                self._metrics.time_stage(stage, answer.duration_s)
+        self._answers.extend(answers)
+        for intake in self._intakes:
+            intake.advance()
+        if self._clock.now_s() < self._state_retry_s:
+            return
+        try:
+            self._retention.advance()  # first, since it may be what frees a full disk
+            self._advance()
+        except sqlite3.Error as error:
+            if is_damage(error):
+                raise
+            self._state_trouble.fail(str(error))
+            self._state_retry_s = self._clock.now_s() + _STATE_RETRY_S
+        else:
+            self._state_trouble.clear()
+
+    def snapshot(self, base: Snapshot) -> Snapshot:
+        watcher = self._intake.watcher
+        troubles = (watcher.folder_trouble, self._publisher.trouble, self._state_trouble)
+        causes = [sentence for trouble in troubles for sentence in trouble.sentences()]
+        causes += [] if watcher.scanned else ["the input folder has not been scanned yet"]
+        causes += [] if self._pool.warm else ["no worker is ready"]
+        return Snapshot(
+            now_s=self._clock.wall_s(),
+            started_s=base.started_s,
+            version=base.version,
+            not_ready=tuple(causes),
+            backlog_files=len(self._intake) + len(watcher.sightings),
+            backlog_volumes=self._assembler.ready + len(self._volumes.jobs),
+            open_volumes=self._assembler.waiting,
+            spool_pending=len(self._publisher.outbox),
+            spool_failing=bool(self._publisher.trouble),
+            state_failing=bool(self._state_trouble),
+            input_available=not watcher.folder_trouble,
+            watcher_alive=watcher.alive,
+            workers=self._pool.warm,
+            radars=self._board.radars,
+            problems=self._files.problems,
+        )
+
+    def _advance(self) -> None:
+        while self._answers:
+            self._answers[0].tag[1](self._answers[0].value)
+            self._answers.popleft()  # only now: an answer that could not be recorded is taken again
+        self._assembler.advance(self._intake.horizon_s)
+        # Workers get their next job before the parent waits for the disk.
+        while self._pool.has_room and self._start_job():
+            pass
+        if not (self._models and self._models.catching_up):
+            self._volumes.hand_over()
+        self._publisher.advance()
+
+    def _start_job(self) -> bool:
+        if self._models and (entry := self._models.intake.take()):
+            sites = list(self._models.sites.values())
+            self._pool.submit((None, partial(self._models.finished, entry, sites)), read_model, entry.path, sites)
+            return True
+        entry = self._intake.peek()
+        held = self._is_surveying_backlog() or len(self._publisher.outbox) >= _MOST_UNPUBLISHED
+        volume = None if held else self._assembler.peek()
+        # First come, first served, so that a long queue of volumes does not keep a new file unread.
+        if volume and not (entry and entry.noticed_s > (volume.sealed_s or 0.0)):
+            job = self._volumes.begin(volume)
+            if self._models and job.group.shares:
+                self._models.add_site(job.group.shares[-1].info.site)
+            arguments = (job.group, self._config.for_radar(volume.key.radar), bool(self._config.archive.directory))
+            self._pool.submit(("process", partial(self._volumes.finished, job)), tasks.process_group, *arguments)
+        elif entry:
+            self._intake.take()
+            self._start_file(entry)
+        return bool(volume or entry)
+
+    def _start_file(self, entry: Entry) -> None:
+        answer = partial(self._files.finished, entry)
+        if entry.probe:
+            self._pool.submit((None, answer), tasks.probe, entry.path, self._config)
+        else:
+            self._metrics.time_stage("queue", self._clock.now_s() - entry.noticed_s)
+            self._pool.submit(("read", answer), survey, entry.path)
+
+    def _is_surveying_backlog(self) -> bool:
+        watcher = self._intake.watcher
+        if watcher.scanned and not self._intake.backlog and not (watcher.sightings and watcher.sightings[0].at_start):
+            self._backlog_since_s = None
+            return False
+        self._backlog_since_s = self._backlog_since_s or self._clock.now_s()
+        return self._clock.now_s() < self._backlog_since_s + _BACKLOG_SURVEY_S

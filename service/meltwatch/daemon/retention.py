@@ -1,0 +1,133 @@
+"""Deleting what has been kept long enough, a little in each turn of the main loop.
+
+Age counts from arrival or publication, never from the radar's time: old data is processed like new data.
+"""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from itertools import islice
+from pathlib import Path
+
+from meltwatch.config import Config
+from meltwatch.config.service import DAY_S
+from meltwatch.daemon import log
+from meltwatch.daemon.board import Board
+from meltwatch.daemon.clock import Clock
+from meltwatch.daemon.file_stage import FileStage
+from meltwatch.daemon.ledger import Ledger
+from meltwatch.daemon.state_file import NAME as STATE_NAME
+from meltwatch.profile_archive import is_profile
+
+_STEP = 200  # files or records between two turns of the main loop
+_LONGEST_PAUSE_S = 600.0
+
+
+class Retention:
+    def __init__(
+        self, config: Config, ledger: Ledger, files: FileStage, board: Board, clock: Clock, also: Callable[[], None]
+    ) -> None:
+        self._config = config
+        self._ledger = ledger
+        self._files = files
+        self._board = board
+        self._clock = clock
+        self._also = also
+        shortest_days = min(section.retention_days for section in (config.spool, config.state, config.archive))
+        self._pause_s = min(max(shortest_days * DAY_S / 4, 0.5), _LONGEST_PAUSE_S)
+        self._round: Iterator[None] | None = None
+        self._next_round_s = clock.now_s() + min(self._pause_s, 10.0)
+
+    @property
+    def next_turn_s(self) -> float:
+        return 0.0 if self._round else self._next_round_s
+
+    def advance(self) -> None:
+        if self._round is None and self._clock.now_s() >= self._next_round_s:
+            self._round = self._steps()
+        if self._round and next(self._round, "over"):
+            self._round, self._next_round_s = None, self._clock.now_s() + self._pause_s
+
+    def _steps(self) -> Iterator[None]:
+        config = self._config
+        for name in ("messages", "vpr"):
+            yield from self._expire(config.spool.directory / name, config.spool.retention_days, _is_output)
+        # Another daemon may be about to rename what it staged, so only the long abandoned go.
+        yield from self._expire(config.spool.directory / "tmp", max(config.spool.retention_days, 30), lambda path: True)
+        if config.archive.directory:
+            yield from self._expire(config.archive.directory, config.archive.retention_days, is_profile)
+        for path in config.state.directory.glob(f"{STATE_NAME}.damaged-*"):
+            with contextlib.suppress(OSError):
+                if path.stat().st_ctime < self._clock.wall_s() - config.state.retention_days * DAY_S:
+                    path.unlink()
+        self._also()
+        yield from self._expire_records()
+
+    def _expire(self, folder: Path, days: float, is_ours: Callable[[Path], bool]) -> Iterator[None]:
+        before_s = self._clock.wall_s() - days * DAY_S
+        removed = 0
+        for parent, _, names in os.walk(folder, topdown=False):
+            paths = (Path(parent, name) for name in names)
+            earlier = removed
+            while chunk := list(islice(paths, _STEP)):
+                removed += sum(_remove_if_old(path, before_s, is_ours) for path in chunk)
+                yield
+            emptied = Path(parent)
+            with contextlib.suppress(OSError):  # not empty
+                while removed > earlier and emptied != folder:
+                    emptied.rmdir()
+                    emptied = emptied.parent
+        if removed:
+            log.debug("old files removed", folder=folder, count=removed)
+
+    def _expire_records(self) -> Iterator[None]:
+        """A file's record goes only when the file was missing at two checks a whole retention apart.
+
+        So no file is ever read twice, even if its folder was unmounted for a while.
+        """
+        keep_s = self._config.state.retention_days * DAY_S
+        before_s = self._clock.now_s() - keep_s
+        intake = self._files.intake
+        while not intake.watcher.folder_trouble and (due := self._ledger.files_unchecked_since(before_s, _STEP)):
+            forgotten = []
+            with self._ledger.transaction():
+                for path, was_gone in due:
+                    gone = _is_gone(path)
+                    if gone and was_gone:
+                        forgotten.append((path, self._ledger.forget_file(path)[0]))
+                    else:
+                        self._ledger.note_check(path, self._clock.now_s(), gone=gone)
+            for path, stamp in forgotten:
+                if stamp:
+                    intake.forget(path, stamp)
+            yield
+        looked_at = _STEP
+        while looked_at == _STEP:
+            with self._ledger.transaction():
+                looked_at = self._ledger.forget_volumes(before_s, self._clock.now_s(), _STEP)
+            yield
+        with self._ledger.transaction():
+            self._board.forget_silent(self._clock.wall_s() - max(keep_s, DAY_S))
+        self._files.refresh_problems()
+
+
+def _is_output(path: Path) -> bool:
+    return path.suffix in (".json", ".nc")
+
+
+def _remove_if_old(path: Path, before_s: float, is_ours: Callable[[Path], bool]) -> bool:
+    try:
+        if path.is_file() and path.stat().st_mtime < before_s and is_ours(path):
+            path.unlink()
+            return True
+    except OSError:
+        pass  # a consumer was quicker, or the disk is read-only, which is reported elsewhere
+    return False
+
+
+def _is_gone(path: str) -> bool:
+    try:
+        Path(path).stat()
+    except OSError as error:
+        return isinstance(error, FileNotFoundError | NotADirectoryError)
+    return False

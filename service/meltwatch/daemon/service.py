@@ -1,0 +1,117 @@
+"""The daemon's life: take the lock and the port, turn the loop until a signal comes, and stop cleanly."""
+
+import contextlib
+import os
+import signal
+import socket
+import sqlite3
+from collections.abc import Iterator
+from importlib.metadata import version
+
+from meltwatch.config import Config
+from meltwatch.daemon import log, state_file, web
+from meltwatch.daemon.clock import Clock
+from meltwatch.daemon.loop import Loop, Tag
+from meltwatch.daemon.metrics import Metrics
+from meltwatch.daemon.notify import Notifier
+from meltwatch.daemon.status import Snapshot
+from meltwatch.loading import PRELOAD
+from meltwatch.workers import EndReason, Pool
+
+_LONGEST_SLEEP_S = 0.5
+
+
+class Service:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._clock = Clock()
+        self._notifier = Notifier()
+        now_s = self._clock.wall_s()
+        self._snapshot = Snapshot(now_s, now_s, version("meltwatch"), not_ready=("starting",))
+        self._metrics = Metrics(lambda: self._snapshot)
+        self._alarm, self._bell = socket.socketpair()
+        self._alarm.setblocking(False)
+        self._bell.setblocking(False)
+        self._signal: str | None = None
+        self._announced = False
+
+    def run(self) -> None:
+        """Returns after SIGTERM or SIGINT. Raises UsageError when it cannot start."""
+        config = self._config
+        with (
+            self._alarm,
+            self._bell,
+            self._stopped_by_signals(),
+            state_file.locked(config.state.directory),
+            web.serving(config.http, lambda: self._snapshot, self._metrics.registry) as port,
+        ):
+            host = f"[{config.http.host.strip('[]')}]" if ":" in config.http.host else config.http.host
+            log.info(
+                "started",
+                version=self._snapshot.version,
+                pid=os.getpid(),
+                port=port,
+                url=f"http://{host}:{port}/",
+                input=config.input.directory,
+                spool=config.spool.directory,
+            )
+            try:
+                self._serve()
+            except sqlite3.DatabaseError as error:  # damage that the check at start did not show
+                state_file.set_aside(config.state.directory, str(error))
+                self._serve()
+        log.info("stopped")
+
+    def _serve(self) -> None:
+        config = self._config
+        preload = (*PRELOAD, "meltwatch.daemon.tasks")
+        pool: Pool[Tag] = Pool(
+            config.workers.count, config.workers.deadline_s, preload=preload, on_end=self._worker_ended
+        )
+        sleep_s = min(_LONGEST_SLEEP_S, self._notifier.watchdog_interval_s or _LONGEST_SLEEP_S)
+        with (
+            pool,
+            contextlib.closing(state_file.connect(config.state.directory)) as connection,
+            Loop(config, connection, pool, self._metrics, self._clock, self._wake) as loop,
+        ):
+            while True:
+                answers = pool.wait(min(sleep_s, loop.idle_s), self._alarm)
+                with contextlib.suppress(BlockingIOError):
+                    self._alarm.recv(1 << 16)
+                if self._signal:
+                    break  # whatever is unfinished is still open in the state file, and is taken up at the next start
+                loop.turn(answers)
+                self._snapshot = loop.snapshot(self._snapshot)
+                self._announce(pool)
+            self._notifier.stopping()
+            log.info("stopping", signal=self._signal)
+
+    def _announce(self, pool: Pool[Tag]) -> None:
+        # A missing input or a full spool is no reason for systemd to give up on the start: both are waited out.
+        if not self._announced and pool.warm >= pool.count:
+            self._announced = True
+            self._notifier.ready()
+            log.info("running", workers=pool.warm)
+        self._notifier.feed_watchdog()
+
+    def _wake(self) -> None:
+        with contextlib.suppress(OSError):  # already ringing, or closed
+            self._bell.send(b"!")
+
+    def _worker_ended(self, reason: EndReason, cause: str) -> None:
+        if not self._signal:
+            self._metrics.restarts.labels(reason).inc()
+            (log.debug if reason == "recycled" else log.warning)("worker replaced", reason=reason, cause=cause)
+
+    @contextlib.contextmanager
+    def _stopped_by_signals(self) -> Iterator[None]:
+        def stop(number: int, frame: object) -> None:
+            self._signal = signal.Signals(number).name
+            self._wake()
+
+        before = {number: signal.signal(number, stop) for number in (signal.SIGTERM, signal.SIGINT)}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)

@@ -1,0 +1,88 @@
+"""The spool's files. Each is written and synced under `tmp/`, then renamed, so no reader sees part of one."""
+
+import contextlib
+import hashlib
+import os
+import tempfile
+import uuid
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from meltwatch.message import Message
+
+Move = tuple[str, str]  # a name in tmp/, and where it goes
+
+
+def message_name(message: Message) -> str:
+    return f"messages/{message.radar.id}_{message.time:%Y%m%dT%H%M%SZ}_r{message.revision}.json"
+
+
+def latest_name(radar: str) -> str:
+    return f"latest/{radar}.json"
+
+
+class Spool:
+    """Every method but `latest_time_s` may raise OSError."""
+
+    def __init__(self, directory: Path, state_directory: Path) -> None:
+        self.directory = directory
+        self._tmp = directory / "tmp"
+        # Daemons with different states may share a spool, and must leave each other's files alone.
+        self._prefix = hashlib.blake2b(os.fsencode(state_directory), digest_size=4).hexdigest()
+
+    def check(self) -> None:
+        self._make_folders()
+        with tempfile.TemporaryFile(dir=self._tmp, prefix=self._prefix, buffering=0) as file:
+            file.write(b"\n")
+
+    def stage(self, files: Mapping[str, bytes]) -> list[Move]:
+        self._make_folders()
+        moves = [(f"{self._prefix}-{uuid.uuid4().hex}", destination) for destination in files]
+        for staged, destination in moves:
+            with (self._tmp / staged).open("xb") as file:
+                file.write(files[destination])
+                file.flush()
+                os.fsync(file.fileno())
+        _sync(self._tmp)
+        return moves
+
+    def move(self, moves: Iterable[Move]) -> None:
+        """Safe to repeat: a staged file that is gone has been published, whatever became of it since."""
+        for staged, destination in moves:
+            target = self.directory / destination
+            try:
+                (self._tmp / staged).stat()
+            except FileNotFoundError:
+                continue
+            target.parent.mkdir(parents=True, exist_ok=True)
+            (self._tmp / staged).replace(target)
+
+    def sync(self, moves: Iterable[Move]) -> None:
+        for folder in {(self.directory / destination).parent for _, destination in moves}:
+            with contextlib.suppress(FileNotFoundError):
+                _sync(folder)
+
+    def discard_staged(self) -> None:
+        for path in self._tmp.glob(f"{self._prefix}*"):
+            path.unlink(missing_ok=True)
+
+    def latest_time_s(self, radar: str) -> float | None:
+        try:
+            return Message.model_validate_json((self.directory / latest_name(radar)).read_bytes()).time.timestamp()
+        except (OSError, ValidationError):
+            return None
+
+    def _make_folders(self) -> None:
+        for name in ("tmp", "messages", "latest"):
+            (self.directory / name).mkdir(parents=True, exist_ok=True)
+
+
+def _sync(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with contextlib.suppress(OSError):  # some network file systems cannot sync a folder
+            os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

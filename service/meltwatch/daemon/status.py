@@ -1,0 +1,68 @@
+"""What the daemon shows of itself: frozen values that the main loop hands to the HTTP thread.
+
+Times named `*_s` are Unix seconds. Text may come from files, so escape it wherever it is shown.
+"""
+
+import time
+from dataclasses import dataclass, field
+
+from meltwatch.message import Message
+from meltwatch.result import TiltCurves
+from meltwatch.science.verdict import Status
+
+
+@dataclass(frozen=True, slots=True)
+class HistoryPoint:
+    time_s: float  # the volume's nominal time
+    status: Status
+    flh_m: int | None
+    bbt_m: int | None
+    best_flh_m: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """A file that was set aside, or a member of an archive that could not be read."""
+
+    time_s: float  # wall clock
+    name: str  # relative to the input folder
+    cause: str
+    radar: str | None = None  # unknown when the file could not be read at all
+
+
+@dataclass(frozen=True, eq=False)
+class RadarStatus:
+    id: str
+    cycle_s: int = 300
+    message: Message | None = None  # of the newest volume; None before the first
+    published_s: float | None = None  # wall clock of the last publication
+    last_input_s: float | None = None  # wall clock of the last file with RHOHV
+    history: tuple[HistoryPoint, ...] = ()  # the 24 hours up to and including the newest volume, oldest first
+    curves: tuple[TiltCurves, ...] = ()  # of the newest volume
+    model_flh_m: float | None = None  # at the newest volume's time
+    header_flh_m: float | None = None  # in the newest volume's header
+    zdr_bias_db: float | None = None  # the last one measured
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    now_s: float
+    started_s: float
+    version: str = ""
+    not_ready: tuple[str, ...] = ()  # the causes, as sentences; none when ready
+    backlog_files: int = 0  # noticed, and not yet read
+    backlog_volumes: int = 0  # due, and not yet processed
+    open_volumes: int = 0  # waiting for more sweeps
+    spool_pending: int = 0  # processed, and not yet published
+    spool_failing: bool = False
+    state_failing: bool = False
+    input_available: bool = True
+    watcher_alive: bool = True
+    workers: int = 0  # warm ones
+    radars: tuple[RadarStatus, ...] = ()  # sorted by id
+    problems: tuple[Problem, ...] = ()  # the most recent first
+    taken_monotonic_s: float = field(default_factory=time.monotonic)
+
+    @property
+    def ready(self) -> bool:
+        return not self.not_ready
