@@ -9,6 +9,7 @@ from meltwatch.config import RadarSettings
 from meltwatch.message import Fit, Message, Radar, Sector
 from meltwatch.radar import Site, Volume
 from meltwatch.result import Result
+from meltwatch.science.averaging import average
 from meltwatch.science.beam import Beam
 from meltwatch.science.calibration import zdr_bias_db
 from meltwatch.science.noise import assess_noise
@@ -51,7 +52,9 @@ def quality_control(volume: Volume, settings: RadarSettings) -> list[CleanSweep]
 def find_layer(sweeps: Sequence[CleanSweep], settings: RetrievalSettings) -> Retrieval:
     if not sweeps:
         return Retrieval("insufficient_data", "no_precipitation")
-    return retrieve_paper(sweeps) if settings.method == "paper" else retrieve_robust(sweeps, settings)
+    if settings.method == "paper":
+        return retrieve_paper(sweeps)
+    return retrieve_robust([average(sweep, settings.sectors) for sweep in sweeps], settings)
 
 
 def to_message(volume: Volume, found: Retrieval, settings: RadarSettings) -> Message:

@@ -34,7 +34,7 @@ class Geometry:
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """Means along one tilt, [view, bin]: view 0 is all round, the others are the sectors. NaN where there is no data."""
+    """Means along one tilt, [view, bin], NaN without data. View 0 is all round, the others are the sectors."""
 
     geometry: Geometry
     rhohv: Floats

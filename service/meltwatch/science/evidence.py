@@ -1,4 +1,4 @@
-"""Whether a fitted dip is a melting layer. Clutter, birds, noise and receiver faults make dips too."""
+"""What the curves say about a fitted dip, measured without trusting the fitted shape."""
 
 from dataclasses import dataclass
 
@@ -6,70 +6,71 @@ import numpy as np
 
 from meltwatch.radar import Floats, Mask
 from meltwatch.science.refine import Fitted
-from meltwatch.science.settings import RetrievalSettings
-from meltwatch.science.verdict import Reason
 
-SHOULDER_TOLERANCE = 0.025  # rain and dry snow stay within this of the site's background RHOHV
+_SHOULDER_LOOKS = 0.15
 
 
 @dataclass(frozen=True)
 class Evidence:
+    """Means are NaN where nothing was seen. A look is 100 m of height seen well by one tilt."""
+
     correlation: float
-    depth: float  # as observed, after the beam has smoothed it
-    core_looks: float  # information in the dip, and on either side of it
-    above_looks: float
-    below_looks: float
-    rhohv_above: float  # NaN where not seen
+    rhohv_core: float
+    rhohv_above: float
     rhohv_below: float
+    core_looks: float
+    purity: float  # share of the strong echo in the core that QC kept
     peak_dbz: float
     peak_over_above_db: float
     peak_over_below_db: float
     tilts: int  # distinct elevations that show the dip
-    agreement: float  # share of the information that comes from those
+    agreement: float  # of the tilts that should show it, the share that do, by information
+
+    @property
+    def depth(self) -> float:
+        """As observed, after the beam has smoothed it."""
+        return self.rhohv_above - self.rhohv_core
+
+    @property
+    def top_seen(self) -> bool:
+        return not np.isnan(self.rhohv_above)
+
+    @property
+    def bottom_seen(self) -> bool:
+        return not np.isnan(self.rhohv_below)
 
 
 def weigh(fitted: Fitted) -> Evidence:
     near, layer, dip = fitted.samples, fitted.layer, fitted.dip
     weight = near.weight
 
-    def mean(values: Floats, mask: Mask) -> float:
+    def mean(values: Floats, mask: Mask, min_looks: float = 0.0) -> float:
         mask = mask & ~np.isnan(values)
-        return float(np.average(values[mask], weights=weight[mask])) if mask.any() else np.nan
+        looks = weight[mask].sum()
+        return float(values[mask] @ weight[mask] / looks) if looks > min_looks else np.nan
 
-    deepest = np.zeros(near.tilt.max() + 1)
+    # A wide beam shows a shallower dip, so each tilt is measured against its own deepest point.
+    deepest = np.full(near.tilt.max() + 1, 0.3 * max(dip.max(), 1e-6))
     np.maximum.at(deepest, near.tilt, dip)
-    share = dip / max(dip.max(), 1e-9)
-    own_share = dip / np.maximum(deepest[near.tilt], 0.3 * dip.max() + 1e-9)
-    middle_m = layer.top_m - layer.dip_position * layer.thickness_m
-    core = (own_share > 0.5) & (share > 0.25)
-    above, below = (own_share < 0.25) & (near.height_m > middle_m), (own_share < 0.25) & (near.height_m < middle_m)
+    share = dip / deepest[near.tilt]
+    over_minimum_m = near.height_m - (layer.top_m - layer.dip_position * layer.thickness_m)
+    core, above, below = share > 0.5, (share < 0.25) & (over_minimum_m > 0), (share < 0.25) & (over_minimum_m < 0)
+    bright = (share > 0.4) & (over_minimum_m > -0.15 * layer.thickness_m - near.rise_m / 2)
 
     observed, modelled = near.centred(near.rhohv), near.centred(-dip)
-    product, power = np.bincount(near.tilt, weight * observed * modelled), np.bincount(near.tilt, weight * modelled**2)
+    product, power = (np.bincount(near.tilt, weight * modelled * other) for other in (observed, modelled))
     shows = (product > 0.5 * power) & (power > 0.02 * power.max())
-    elevations_deg = near.elevation_deg[shows[near.tilt]]
-
-    bright = (own_share > 0.4) & (near.height_m > middle_m - 0.15 * layer.thickness_m - near.rise_m / 2)
-    peak_dbz = mean(near.dbz, bright)
+    peak_dbz = mean(near.dbz, bright if bright.any() else core)
     return Evidence(
         correlation=float(product.sum() / np.sqrt(max(power.sum() * (weight @ observed**2), 1e-24))),
-        depth=mean(near.rhohv, above) - mean(near.rhohv, core),
+        rhohv_core=mean(near.rhohv, core),
+        rhohv_above=mean(near.rhohv, above, _SHOULDER_LOOKS),
+        rhohv_below=mean(near.rhohv, below, _SHOULDER_LOOKS),
         core_looks=float(weight[core].sum()),
-        above_looks=float(weight[above].sum()),
-        below_looks=float(weight[below].sum()),
-        rhohv_above=mean(near.rhohv, above),
-        rhohv_below=mean(near.rhohv, below),
+        purity=mean(near.purity, core),
         peak_dbz=peak_dbz,
         peak_over_above_db=peak_dbz - mean(near.dbz, above),
         peak_over_below_db=peak_dbz - mean(near.dbz, below),
-        tilts=np.unique(np.round(elevations_deg, 1)).size,
+        tilts=np.unique(np.round(near.elevation_deg[shows[near.tilt]], 1)).size,
         agreement=float(power[shows].sum() / max(power.sum(), 1e-24)),
     )
-
-
-def objection(evidence: Evidence, fitted: Fitted, settings: RetrievalSettings) -> Reason | None:
-    if not evidence.depth >= settings.min_depth:
-        return "no_dip"
-    if evidence.correlation < settings.min_correlation:
-        return "poor_fit"
-    return None

@@ -12,7 +12,7 @@ _LN_PER_DB = float(np.log(10) / 10)
 
 
 class Layer(NamedTuple):
-    """The parameters of a profile. A stack of layers is an array [layer, parameter] in this order."""
+    """The parameters of a profile; the defaults are the paper's. A stack of layers is an array [layer, parameter]."""
 
     top_m: float
     thickness_m: float
@@ -20,8 +20,10 @@ class Layer(NamedTuple):
     depth: float = 0.06
     dip_position: float = 0.5  # 0 at the top, 1 at the bottom
     roundness: float = 0.0  # 0 for straight flanks, 1 for parabolic ones
+    taper: float = 0.0  # 0 for straight flanks, 1 for S-shaped ones
     zh_peak_db: float = 0.0
-    zh_position: float = 0.4
+    zh_lead: float = 0.1  # the peak lies this share of the thickness above the RHOHV minimum
+    zh_reach_m: float = 0.0  # and fades out this far above the top
     snow_drop_db: float = 0.0
     snow_lapse_db_per_km: float = 0.0
     zdr_peak_db: float = 0.0
@@ -29,6 +31,10 @@ class Layer(NamedTuple):
     @property
     def bottom_m(self) -> float:
         return self.top_m - self.thickness_m
+
+    @property
+    def middle_m(self) -> float:
+        return self.top_m - self.thickness_m / 2
 
     @classmethod
     def typical(cls, top_m: float, thickness_m: float, shape: Shape) -> "Layer":
@@ -39,7 +45,6 @@ class Layer(NamedTuple):
             depth=shape.rhohv_outside - shape.rhohv_min,
             dip_position=shape.dip_position,
             zh_peak_db=shape.zh_peak_db,
-            zh_position=shape.dip_position - 0.1,
             snow_drop_db=2.0,
             snow_lapse_db_per_km=4.5,
             zdr_peak_db=shape.zdr_peak_db,
@@ -47,42 +52,32 @@ class Layer(NamedTuple):
 
 
 class Profiles(NamedTuple):
-    """Intrinsic values, [level, layer]. Reflectivities are in dB relative to the rain."""
+    """[level, layer]. Reflectivities are in dB relative to the rain."""
 
     rhohv: Floats
     zh_db: Floats
-    zv_db: Floats
+    zdr_db: Floats
 
 
 def profiles(layers: Floats, height_m: Floats = LEVELS_M) -> Profiles:
-    top, thickness, outside, depth, position, roundness, peak, peak_position, drop, lapse, zdr = np.asarray(
-        layers, np.float32
-    ).T[:, :, None]
-    down = (top - height_m) / thickness
-    flank = _triangle(down, position)
-    bright = _triangle(down, peak_position)
-    snow_db = drop * np.clip(1 - down / peak_position, 0, 1) + lapse / 1000 * np.maximum(height_m - top, 0)
-    zh_db = peak * bright - snow_db
-    rhohv = outside - depth * flank * (1 + roundness * (1 - flank))
-    return Profiles(rhohv.T, zh_db.T, (zh_db - zdr * flank).T)
+    """What a thin beam would measure."""
+    columns = np.asarray(layers, np.float32).T[:, :, None]
+    top, thickness, outside, depth, position, roundness, taper, peak, lead, reach, drop, lapse, zdr = columns
+    under_top_m = top - height_m
+    down = under_top_m / thickness
+    flank = np.maximum(np.minimum(down / position, (1 - down) / (1 - position)), 0)
+    rhohv = outside - depth * flank * (1 + (1 - flank) * (roundness + taper * (2 * flank - 1)))
+
+    peak_at = np.clip(position - lead, 0.15, 0.85)
+    melting = (under_top_m + reach) / np.maximum(peak_at * thickness + reach, 20)
+    bright = np.maximum(np.minimum(melting, (1 - down) / (1 - peak_at)), 0)
+    zh_db = peak * bright - drop * np.clip(1 - melting, 0, 1) + lapse / 1000 * np.minimum(under_top_m, 0)
+    return Profiles(rhohv.T, zh_db.T, (zdr * flank).T)
 
 
-def simulated_rhohv(weights: Floats, layers: Floats, height_m: Floats = LEVELS_M) -> Floats:
-    """[bin, layer]: what a beam with these weights [bin, level] would measure."""
-    rhohv, zh_db, zv_db = profiles(layers, height_m)
-    return measured_rhohv(weights, rhohv, _linear(zh_db), _linear(zv_db))
-
-
-def simulated_zh_db(weights: Floats, layers: Floats, height_m: Floats = LEVELS_M) -> Floats:
-    zh_db: Floats = 10 * np.log10(weights @ _linear(profiles(layers, height_m).zh_db))
-    return zh_db
-
-
-def _triangle(down: Floats, position: Floats) -> Floats:
-    height: Floats = np.maximum(np.minimum(down / position, (1 - down) / (1 - position)), 0)
-    return height
-
-
-def _linear(db: Floats) -> Floats:
-    # The floor keeps products of two reflectivities within float32.
-    return np.exp(np.maximum(db, -80) * _LN_PER_DB)
+def through_beam(weights: Floats, layers: Floats, height_m: Floats = LEVELS_M) -> tuple[Floats, Floats]:
+    """RHOHV and ZH in dB, [bin, layer], as a beam with these weights [bin, level] would measure them."""
+    rhohv, zh_db, zdr_db = profiles(layers, height_m)
+    zh = np.exp(np.maximum(zh_db, -80) * _LN_PER_DB)  # the floor keeps products of two within float32
+    zv = zh * np.exp(zdr_db * -_LN_PER_DB)
+    return measured_rhohv(weights, rhohv, zh, zv), np.log(weights @ zh) / _LN_PER_DB

@@ -4,9 +4,9 @@ Noise multiplies RHOHV by 1 / (1 + 1/snr), which falls with range and looks like
 has been undone, and stated noise levels are a few dB off, so the roll-off is measured on the volume itself.
 """
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -19,6 +19,7 @@ _SAMPLE_RAYS, _SAMPLE_GATES = 60, 180
 _MIN_SAMPLE_DBZ = 5.0  # weaker echo is mostly clear air, whose RHOHV is low without any noise
 _BIN_DB, _MIN_BIN_COUNT = 2.0, 25
 _STATED_ERROR_DB = 4.0
+_UPPER_TILT_DEG = 3.0
 
 
 @dataclass(frozen=True)
@@ -43,21 +44,40 @@ class Noise:
 def assess_noise(sweeps: Sequence[Sweep], calibration: Calibration) -> list[Noise | None]:
     """The noise of each sweep; None where there is no reflectivity to relate it to."""
     stated = {index: _stated(sweep, calibration) for index, sweep in enumerate(sweeps) if "DBZH" in sweep.moments}
-    # Sweeps with another gate length use another pulse, and so have another unknown noise level.
-    groups: defaultdict[float | None, list[int]] = defaultdict(list)
-    for index, noise in stated.items():
-        groups[None if noise.known else round(float(np.diff(sweeps[index].range_m[:2]).sum()))].append(index)
+    samples = {index: _sample(sweeps[index], noise) for index, noise in stated.items()}
+
+    @cache
+    def rolloff_db(members: tuple[int, ...]) -> float | None:
+        raw = all(sweeps[index].rhohv_is_raw for index in members)
+        return _rolloff_db([samples[index] for index in members], calibration, stated[members[0]].known, raw)
 
     found: list[Noise | None] = [None] * len(sweeps)
-    for members in groups.values():
-        known = stated[members[0]].known
-        rolloff_db = _rolloff_db([(sweeps[index], stated[index]) for index in members], calibration, known)
-        for index in members:
-            if known or rolloff_db is None:
-                found[index] = replace(stated[index], rolloff_db=rolloff_db)
-            else:
-                found[index] = Noise(_TYPICAL_NOISE_DBZ_1KM + rolloff_db, rolloff_db=0.0)
+    for index, noise in stated.items():
+        fits = (rolloff_db(members) for members in _peers(index, sweeps, stated))
+        fitted_db = next((fit for fit in fits if fit is not None), None)
+        if noise.known or fitted_db is None:
+            found[index] = replace(noise, rolloff_db=fitted_db)
+        else:
+            found[index] = Noise(_TYPICAL_NOISE_DBZ_1KM + fitted_db, rolloff_db=0.0)
     return found
+
+
+def _peers(index: int, sweeps: Sequence[Sweep], stated: Mapping[int, Noise]) -> list[tuple[int, ...]]:
+    """Sets of sweeps likely to share this one's roll-off, likeliest first.
+
+    An unstated noise level changes with the pulse, and radars change pulse with the gate length or for upper tilts.
+    """
+    alike = tuple(other for other, noise in stated.items() if noise.known == stated[index].known)
+    if stated[index].known:
+        return [alike]
+    same_gates = tuple(other for other in alike if _gate_m(sweeps[other]) == _gate_m(sweeps[index]))
+    upper = sweeps[index].elevation_deg >= _UPPER_TILT_DEG
+    upper_tilts = tuple(other for other in same_gates if sweeps[other].elevation_deg >= _UPPER_TILT_DEG)
+    return [upper_tilts, same_gates] if upper else [same_gates]
+
+
+def _gate_m(sweep: Sweep) -> int:
+    return round(float(np.diff(sweep.range_m[:2]).sum()))
 
 
 def _stated(sweep: Sweep, calibration: Calibration) -> Noise:
@@ -88,13 +108,14 @@ def _sample(sweep: Sweep, noise: Noise, rays: int = _SAMPLE_RAYS) -> tuple[Float
     return snr_db[usable], rhohv[usable]
 
 
-def _rolloff_db(members: Sequence[tuple[Sweep, Noise]], calibration: Calibration, known: bool) -> float | None:
+def _rolloff_db(
+    samples: Sequence[tuple[Floats, Floats]], calibration: Calibration, known: bool, raw: bool
+) -> float | None:
     if calibration.rhohv_noise_corrected:
         return None
-    raw = calibration.rhohv_noise_corrected is False or all(sweep.rhohv_is_raw for sweep, _ in members)
+    raw = raw or calibration.rhohv_noise_corrected is False
     if raw and calibration.noise_dbz_1km is not None:
         return 0.0
-    samples = [_sample(sweep, noise) for sweep, noise in members]
     snr_db, median = _binned_medians(*(np.concatenate(part) for part in zip(*samples, strict=True)))
     if known:
         # Lower trials stand for a RHOHV that the radar has corrected, in part or in full.

@@ -12,6 +12,7 @@ from meltwatch.science.settings import Membership, QcSettings
 from meltwatch.science.texture import despeckle, texture
 
 _MAX_SIGMA_ELEVATION_DEG = 30.0  # PAM's sigma is a map, which says nothing of a steep beam
+_PHIDP_FOLD_DEG = 180.0  # some processors fold at 180; a fold at 360 is a multiple of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,6 @@ def _inputs(moments: Mapping[Quantity, Floats], settings: QcSettings) -> Iterato
     if "ZDR" in moments:
         yield texture(moments["ZDR"]), settings.zdr_texture_db
     if "PHIDP" in moments and not np.isnan(moments["PHIDP"]).all():
-        yield texture(moments["PHIDP"], period=360.0), settings.phidp_texture_deg
+        yield texture(moments["PHIDP"], period=_PHIDP_FOLD_DEG), settings.phidp_texture_deg
     else:
         yield texture(moments["RHOHV"]), settings.rhohv_texture

@@ -1,60 +1,68 @@
 """Refinement of a grid candidate: a least-squares fit of the layer's height and shape, with its uncertainty.
 
 The shape is free but held near the typical one. Where the beam resolves the dip, the data decide it; where it does
-not, the shape's own uncertainty passes into that of the heights.
+not, the shape's own uncertainty passes into that of the heights. Reflectivity is fitted too, loosely, because it
+decides how much of a wide beam's power comes from the layer.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from meltwatch.radar import Floats
 from meltwatch.science.averaging import Curves
 from meltwatch.science.beam import LEVELS_M
-from meltwatch.science.layer import Layer, simulated_rhohv, simulated_zh_db
+from meltwatch.science.layer import Layer, through_beam
 from meltwatch.science.samples import Samples
 from meltwatch.science.settings import RetrievalSettings
+from meltwatch.science.solver import Data, Prior, solve
 
 MIN_THICKNESS_M, MAX_THICKNESS_M = 120.0, 2000.0
 
-
-class _Free(NamedTuple):
-    spread: float  # prior standard deviation
-    low: float
-    high: float
-    step: float  # for the derivative
-
-
-_DIP = {
-    "top_m": _Free(2000, -500, 8500, 10),
-    "thickness_m": _Free(400, MIN_THICKNESS_M, MAX_THICKNESS_M, 10),
-    "depth": _Free(0.06, 0.002, 0.3, 0.005),
-    "dip_position": _Free(0.1, 0.25, 0.75, 0.02),
-    "roundness": _Free(0.4, -0.3, 1, 0.05),
+# Prior standard deviation, lower and upper bound, and step for the derivative.
+_FREE = {
+    "top_m": (2000, -500, 8500, 10),
+    "thickness_m": (400, MIN_THICKNESS_M, MAX_THICKNESS_M, 10),
+    "depth": (0.05, 0.002, 0.3, 0.005),
+    "dip_position": (0.1, 0.25, 0.75, 0.02),
+    "roundness": (0.35, -0.3, 1, 0.05),
+    "taper": (0.4, 0, 1, 0.05),
+    "zh_peak_db": (4, 0, 18, 0.2),
+    "zh_lead": (0.08, -0.1, 0.4, 0.02),
+    "zh_reach_m": (100, -100, 600, 10),
+    "snow_drop_db": (2.5, -5, 10, 0.2),
+    "snow_lapse_db_per_km": (2, 0, 12, 0.2),
 }
-_BRIGHT_BAND = {
-    "zh_peak_db": _Free(4, 0, 18, 0.2),
-    "zh_position": _Free(0.1, 0.15, 0.7, 0.02),
-    "snow_drop_db": _Free(2.5, -5, 10, 0.2),
-    "snow_lapse_db_per_km": _Free(2, 0, 12, 0.2),
-}
-_TYPICAL_THICKNESS_M = 600.0
-_TYPICAL_ROUNDNESS = 0.2
+_INDEX = [Layer._fields.index(name) for name in _FREE]
+_SPREAD, _LOW, _HIGH, _STEP = np.array(list(_FREE.values())).T
+_TYPICAL = {"thickness_m": 650.0, "taper": 0.5}
+
+_MAX_ROUNDS, _SETTLED_M = 3, 50.0
 _MIN_RHOHV_ERROR = 0.001
-_DBZ_ERROR = 2.0
-_RAIN_SNOW_STEP = 0.006  # RHOHV differs by about this between the rain below and the snow above
-_TILT_DEPTH_SHARE = 0.15  # and the depth by this share between tilts, which look at different places
+_MIN_DBZ_ERROR = 1.0
+# Set on simulated volumes so that two sigmas hold about 95 % of the errors. The share of the thickness stands for dips
+# that none of the fitted shapes matches.
+_FIT_ERROR_SCALE, _SHAPE_ERROR_SHARE = 0.72, 0.025
+_MISFIT_SHARE = 0.15  # and more of the thickness, the more of the curves the layer leaves unexplained
+# What may differ from tilt to tilt, since each looks at another place:
+_RAIN_SNOW_STEP = 0.004  # RHOHV in the rain below against the snow above
+_DEPTH_SHARE = 0.15
+_DBZ_GRADIENT_PER_KM = 0.15  # of distance
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
     layer: Layer
-    top_sigma_m: float  # from the fit alone
+    top_sigma_m: float
     thickness_sigma_m: float
     samples: Samples  # those near the layer
     dip: Floats  # the layer's fall in RHOHV at each sample
+
+    @property
+    def distance_m(self) -> float:
+        """Where the beams crossed the layer, on average."""
+        return _distance_m(self.samples, self.dip)
 
     @property
     def rhohv(self) -> Floats:
@@ -63,105 +71,88 @@ class Fitted:
 
 
 def refine(
-    start: Layer, samples: Samples, tilts: Sequence[Curves], settings: RetrievalSettings, *, rounds: int = 3
+    start: Layer, samples: Samples, tilts: Sequence[Curves], settings: RetrievalSettings, slope_m_per_km: float = 0.0
 ) -> Fitted | None:
-    """The best layer near `start`; None if the fit wanders off the data. One round leaves the reflectivity as it is."""
-    typical = Layer.typical(start.top_m, _TYPICAL_THICKNESS_M, settings.shape)._replace(roundness=_TYPICAL_ROUNDNESS)
+    """The best layer near `start`; None if the fit wanders off the data.
+
+    `slope_m_per_km` is how much the layer may be expected to rise or fall with distance.
+    """
+    typical = Layer.typical(start.top_m, 0, settings.shape)._replace(**_TYPICAL)
+    prior = Prior(np.array(typical)[_INDEX], _SPREAD, _LOW, _HIGH, _STEP)
     layer, fitted = start, None
-    for round_ in range(rounds):
+    for _ in range(_MAX_ROUNDS):  # each renews the window and the errors
         near = samples.near(layer)
         if near.weight.size < 4:
             return None
-        weights = near.beam_weights(tilts, settings)
-        reached = np.flatnonzero(weights.any(axis=0))
-        levels = slice(reached[0], reached[-1] + 1)
-        weights, height_m = np.ascontiguousarray(weights[:, levels]), LEVELS_M[levels]
-        if round_:
-            layer = _fit_bright_band(layer, typical, near, weights, height_m)
-        fitted = _fit_dip(layer, typical, near, weights, height_m)
+        fitted = _fit(layer, prior, near, near.beam_weights(tilts, settings), slope_m_per_km)
+        if max(abs(fitted.layer.top_m - layer.top_m), abs(fitted.layer.bottom_m - layer.bottom_m)) < _SETTLED_M:
+            break
         layer = fitted.layer
     return fitted
 
 
-def _fit_dip(layer: Layer, typical: Layer, near: Samples, weights: Floats, height_m: Floats) -> Fitted:
-    def model(layers: Floats) -> Floats:
-        return simulated_rhohv(weights, layers, height_m)
+def _fit(start: Layer, prior: Prior, near: Samples, beam_weights: Floats, slope_m_per_km: float) -> Fitted:
+    reached = np.flatnonzero(beam_weights.any(axis=0))
+    levels = slice(reached[0], reached[-1] + 1)
+    weights, height_m = np.ascontiguousarray(beam_weights[:, levels]), LEVELS_M[levels]
 
-    def dip_of(layer: Layer) -> Floats:
-        dip: Floats = layer.rhohv_outside - model(np.array([layer]))[:, 0].astype(float)
-        return dip
+    def layers(points: Floats) -> Floats:
+        stack = np.tile(start, (len(points), 1))
+        stack[:, _INDEX] = points
+        return stack
 
-    dip, tilt = dip_of(layer), near.by_tilt()
+    def dip_and_zh(layer: Layer) -> tuple[Floats, Floats]:
+        rhohv, zh_db = through_beam(weights, np.array([layer]), height_m)
+        return layer.rhohv_outside - rhohv[:, 0].astype(float), zh_db[:, 0]
+
+    dip, zh_db = dip_and_zh(start)
+    modelled = near.centred(-dip)
+    scale = near.weight @ (near.rhohv * modelled) / max(near.weight @ modelled**2, 1e-12)
+    scale = float(np.clip(scale, 0.005 / start.depth, 0.25 / start.depth))
+    from_middle_km = (near.distance_m - _distance_m(near, dip)) / 1000
+    tilting = (dip_and_zh(start._replace(top_m=start.top_m + 10))[0] - dip) / 10 * from_middle_km * slope_m_per_km
+    point, sigmas = solve(
+        lambda points: np.concatenate(through_beam(weights, layers(points), height_m)),
+        np.array(start._replace(depth=start.depth * scale))[_INDEX],
+        prior,
+        _data(start, near, dip * scale, zh_db, tilting * scale),
+    )
+    layer = Layer(*layers(point[None])[0].tolist())
+    dip = dip_and_zh(layer)[0]
+    left, total = (near.weight @ near.centred(values) ** 2 for values in (near.rhohv + dip, near.rhohv))
+    shape_error_m = layer.thickness_m * np.hypot(_SHAPE_ERROR_SHARE, _MISFIT_SHARE * np.sqrt(left / max(total, 1e-18)))
+    top_sigma_m, thickness_sigma_m = np.hypot(_FIT_ERROR_SCALE * sigmas[:2], [shape_error_m, 2 * shape_error_m])
+    return Fitted(layer, float(top_sigma_m), float(thickness_sigma_m), near, dip)
+
+
+def _distance_m(near: Samples, dip: Floats) -> float:
+    return float(np.average(near.distance_m, weights=near.weight * dip**2 + 1e-18))
+
+
+def _data(layer: Layer, near: Samples, dip: Floats, zh_db: Floats, tilting: Floats) -> Data:
+    """RHOHV, then reflectivity. Their errors are taken from how far they now lie from the model."""
+
+    def precision(residual: Floats, floor: float) -> Floats:
+        return near.weight / (np.average(near.centred(residual) ** 2, weights=near.weight) + floor**2)
+
+    dbz = np.nan_to_num(near.dbz)
     snow = np.clip((near.height_m - layer.bottom_m) / layer.thickness_m, 0, 1)
-    nuisance = np.hstack([tilt, tilt * (snow * _RAIN_SNOW_STEP)[:, None], tilt * (dip * _TILT_DEPTH_SHARE)[:, None]])
-
-    observed, modelled = near.centred(near.rhohv), near.centred(-dip)
-    scale = near.weight @ (observed * modelled) / max(near.weight @ modelled**2, 1e-12)
-    residual = near.centred(observed - scale * modelled)
-    error = max(float(np.sqrt(np.average(residual**2, weights=near.weight))), _MIN_RHOHV_ERROR)
-    layer = layer._replace(depth=float(np.clip(layer.depth * scale, 0.005, 0.25)))
-
-    layer, sigmas = _solve(model, layer, typical, _DIP, near.rhohv, near.weight / error**2, nuisance)
-    return Fitted(layer, sigmas["top_m"], sigmas["thickness_m"], near, dip_of(layer))
-
-
-def _fit_bright_band(layer: Layer, typical: Layer, near: Samples, weights: Floats, height_m: Floats) -> Layer:
-    """The reflectivity profile only weights the beam. It never moves the layer itself."""
-    precision = np.where(np.isnan(near.dbz), 0, near.weight / _DBZ_ERROR**2)
-    return _solve(
-        lambda layers: simulated_zh_db(weights, layers, height_m),
-        layer,
-        typical,
-        _BRIGHT_BAND,
-        np.nan_to_num(near.dbz),
-        precision,
-        near.by_tilt() * 100,
-    )[0]
-
-
-def _solve(
-    model: Callable[[Floats], Floats],
-    start: Layer,
-    prior: Layer,
-    free: Mapping[str, _Free],
-    observed: Floats,
-    precision: Floats,
-    nuisance: Floats,
-) -> tuple[Layer, dict[str, float]]:
-    """Damped Gauss-Newton with Gaussian priors. Any unit-variance mix of the `nuisance` columns is integrated out."""
-    index = [Layer._fields.index(name) for name in free]
-    spread, low, high, step = np.array(list(free.values())).T
-    probes = np.zeros((len(index) + 1, len(start)))
-    probes[range(1, len(index) + 1), index] = step
-    weighted = nuisance.T * precision
-    absorb = np.linalg.solve(weighted @ nuisance + np.eye(nuisance.shape[1]), weighted)
-
-    def linearise(point: Floats) -> tuple[float, Floats, Floats]:
-        """The cost, and the normal equations in units of the prior spreads."""
-        curves = model(point + probes).astype(float)
-        columns = np.column_stack([observed - curves[:, 0], (curves[:, 1:] - curves[:, :1]) * (spread / step)])
-        mix = absorb @ columns
-        left = columns - nuisance @ mix
-        products = (left.T * precision) @ left + mix.T @ mix
-        pull = (np.array(prior) - point)[index] / spread
-        return products[0, 0] + pull @ pull, products[1:, 0] + pull, products[1:, 1:] + np.eye(len(index))
-
-    point, damping = np.array(start), 0.001
-    cost, gradient, curvature = linearise(point)
-    for _ in range(8):
-        # A parameter that presses against its bound is held, so that the others still get a full step.
-        loose = np.where(gradient > 0, point[index] < high, point[index] > low)
-        move = np.linalg.solve(
-            curvature * np.outer(loose, loose) + np.diag(damping * np.diag(curvature)), gradient * loose
-        )
-        if move @ gradient < 0.05:
-            break
-        trial = point.copy()
-        trial[index] = np.clip(point[index] + move * spread, low, high)
-        tried = linearise(trial)
-        if tried[0] < cost:
-            point, (cost, gradient, curvature), damping = trial, tried, damping / 4
-        else:
-            damping = max(damping * 10, 0.05)
-    sigmas = np.sqrt(np.diag(np.linalg.inv(curvature))) * spread
-    return Layer(*point.tolist()), dict(zip(free, sigmas.tolist(), strict=True))
+    tilt, nothing = near.by_tilt(), np.zeros(dip.size)
+    terms = [
+        (nothing + 1, nothing),
+        (snow * _RAIN_SNOW_STEP, nothing),
+        (dip * _DEPTH_SHARE, nothing),
+        (nothing, nothing + 100),
+        (nothing, near.centred(near.distance_m) / 1000 * _DBZ_GRADIENT_PER_KM),
+    ]
+    by_tilt = [np.vstack([tilt, tilt]) * np.concatenate(term)[:, None] for term in terms]
+    return Data(
+        np.concatenate([near.rhohv, dbz]),
+        np.concatenate(
+            [
+                precision(near.rhohv + dip, _MIN_RHOHV_ERROR),
+                precision(dbz - zh_db, _MIN_DBZ_ERROR) * ~np.isnan(near.dbz),
+            ]
+        ),
+        np.column_stack([*by_tilt, np.concatenate([tilting, nothing])]),
+    )

@@ -24,7 +24,7 @@ class Samples:
     rise_m: Floats  # height spanned by the bin
     rhohv: Floats
     dbz: Floats
-    coverage: Floats
+    purity: Floats
     weight: Floats
 
     def where(self, mask: Mask) -> "Samples":
@@ -64,7 +64,7 @@ def gather(tilts: Sequence[Curves], settings: RetrievalSettings) -> list[Samples
         tilt, elevation_deg = np.full(range_m.size, index), np.full(range_m.size, beam.elevation_deg)
         where = (beam.distance_m(range_m), beam.height_m(range_m), beam.sigma_m(range_m), rise_m)
         places.append((tilt, np.arange(range_m.size), elevation_deg, *where))
-        values.append((curves.rhohv, curves.dbz, curves.coverage, information(curves, settings)))
+        values.append((curves.rhohv, curves.dbz, curves.purity, information(curves, settings)))
     place = [np.concatenate(column) for column in zip(*places, strict=True)]
     views = np.concatenate([np.array(value) for value in values], axis=2).swapaxes(0, 1)
     return [Samples(*place, *view).where(view[-1] > 0) for view in views]

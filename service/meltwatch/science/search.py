@@ -1,6 +1,6 @@
 """The grid search of the robust method: every (FLH, BBT) pair, judged near its own layer only."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 
 from meltwatch.radar import Floats, Mask
 from meltwatch.science.averaging import Curves, Geometry
-from meltwatch.science.layer import Layer, simulated_rhohv
+from meltwatch.science.layer import Layer, through_beam
 from meltwatch.science.settings import RetrievalSettings
 
 TOP_STEP_M = 100.0
@@ -20,6 +20,8 @@ CACHED_TILTS = 48  # about 1.2 MB each
 _HALF_BEAM_SIGMAS = 1.67
 _INDEPENDENT_RISE_M = 100.0  # a curve's departures from the model stay alike over about this height
 _HALF_WEIGHT_COVERAGE = 0.1
+_HALF_WEIGHT_ROUGHNESS = 0.006
+_MAX_SECTOR_ELEVATION_DEG = 45.0  # steeper beams see much the same column at every azimuth
 
 
 class Templates(NamedTuple):
@@ -35,16 +37,19 @@ class ScoreGrid:
     thicknesses_m: Floats
     score: Floats
 
-    def peaks(self, apart_m: float = 500.0) -> list[tuple[float, float]]:
+    def best_near(self, middle_m: float, within_m: float) -> tuple[float, float] | None:
+        """(top, thickness) of the best candidate whose middle is near this height."""
+        near = np.abs(self.tops_m[:, None] - self.thicknesses_m / 2 - middle_m) <= within_m
+        return next(ScoreGrid(self.tops_m, self.thicknesses_m, np.where(near, self.score, 0)).peaks(), None)
+
+    def peaks(self, apart_m: float = 500.0) -> Iterator[tuple[float, float]]:
         """(top, thickness) of the best candidates, best first, no two of them the same layer."""
         score = np.nan_to_num(self.score)
         middles_m = self.tops_m[:, None] - self.thicknesses_m / 2
-        found = []
         while score.max() > 0:
             row, column = np.unravel_index(np.argmax(score), score.shape)
-            found.append((float(self.tops_m[row]), float(self.thicknesses_m[column])))
+            yield float(self.tops_m[row]), float(self.thicknesses_m[column])
             score[np.abs(middles_m - middles_m[row, column]) < apart_m + self.thicknesses_m[column] / 2] = 0
-        return found
 
 
 def information(curves: Curves, settings: RetrievalSettings) -> Floats:
@@ -54,7 +59,17 @@ def information(curves: Curves, settings: RetrievalSettings) -> Floats:
     covered = curves.coverage / (curves.coverage + _HALF_WEIGHT_COVERAGE) * (curves.coverage >= settings.min_coverage)
     # Where QC removed much, some clutter will have slipped through.
     weight: Floats = rise_m / _INDEPENDENT_RISE_M * covered * curves.trust * curves.purity**2
+    weight /= 1 + (_roughness(np.where(weight > 0, curves.rhohv, np.nan)) / _HALF_WEIGHT_ROUGHNESS) ** 2
+    if geometry.beam.elevation_deg > _MAX_SECTOR_ELEVATION_DEG:
+        weight[1:] = 0
     return weight
+
+
+def _roughness(rhohv: Floats) -> Floats:
+    """[view, 1]: the median bend of each curve from bin to bin, which showers raise and a layer hardly does."""
+    bends = np.sort(np.abs(np.diff(rhohv, 2, axis=1, append=np.full((len(rhohv), 2), np.nan))), axis=1)
+    middle = np.count_nonzero(~np.isnan(bends), axis=1, keepdims=True) // 2
+    return np.nan_to_num(np.take_along_axis(bends, middle, axis=1))
 
 
 def relevance(height_m: Floats, sigma_m: Floats, top_m: Floats | float, thickness_m: Floats | float) -> Floats:
@@ -70,7 +85,7 @@ def templates(geometry: Geometry, settings: RetrievalSettings) -> Templates:
     typical = Layer.typical(0, 0, settings.shape)
     layers = np.array([typical._replace(top_m=top, thickness_m=t) for top in _tops_m(settings) for t in THICKNESSES_M])
     beam_weights = geometry.beam.weights(np.array(geometry.edges_m))
-    dip = (typical.rhohv_outside - simulated_rhohv(beam_weights, layers).T) / typical.depth
+    dip = (typical.rhohv_outside - through_beam(beam_weights, layers)[0].T) / typical.depth
     weight = relevance(geometry.height_m, geometry.beam.sigma_m(geometry.range_m), layers[:, :1], layers[:, 1:2])
     return Templates(beam_weights, np.array([weight, weight * dip, weight * dip**2], np.float32))
 

@@ -68,7 +68,7 @@ class QcSettings(Section):
     """Membership by the texture of ZDR."""
     phidp_texture_deg: Membership = Membership(weather=14.0, other=30.0, weight=0.58)
     """Membership by the texture of PHIDP."""
-    rhohv_texture: Membership = Membership(weather=0.07, other=0.16, weight=0.58)
+    rhohv_texture: Membership = Membership(weather=0.09, other=0.2, weight=0.58)
     """Membership by the texture of RHOHV, which stands in where a file has no PHIDP."""
 
 

@@ -19,6 +19,8 @@ Reason = Literal[
     "no_bright_band",
     "tilts_disagree",
     "unresolved",
+    "not_precipitation",
+    "unconfirmed",
 ]
 Flag = Literal["grid_edge", "bottom_not_seen", "sloping", "single_tilt"]
 

@@ -1,0 +1,47 @@
+"""The layer by azimuth sector, for when a front makes it slope."""
+
+from collections.abc import Iterator, Sequence
+
+from meltwatch.science.averaging import Curves
+from meltwatch.science.evidence import weigh
+from meltwatch.science.judge import MAX_SIGMA_M
+from meltwatch.science.layer import Layer
+from meltwatch.science.refine import refine
+from meltwatch.science.samples import Samples
+from meltwatch.science.search import ScoreGrid
+from meltwatch.science.settings import RetrievalSettings
+from meltwatch.science.verdict import SectorLayer
+
+_REACH_M = 900.0  # a dip farther than this from the all-round layer is something else
+_SAME_LAYER_M = 100.0
+_SLOPE_M_PER_KM = 5.0
+
+
+def fit_sectors(
+    all_round: Layer,
+    grids: Sequence[ScoreGrid],
+    views: Sequence[Samples],
+    tilts: Sequence[Curves],
+    settings: RetrievalSettings,
+) -> Iterator[SectorLayer]:
+    """The all-round fit has shown that there is a layer, so a sector only has to show where."""
+    for index, (grid, samples) in enumerate(zip(grids, views, strict=True)):
+        best = grid.best_near(all_round.middle_m, _REACH_M)
+        if best is None:
+            continue
+        start = all_round._replace(top_m=best[0], thickness_m=best[1])
+        same = abs(start.middle_m - all_round.middle_m) < _SAME_LAYER_M
+        fitted = refine(all_round if same else start, samples, tilts, settings, _SLOPE_M_PER_KM)
+        if fitted is None or fitted.top_sigma_m > MAX_SIGMA_M:
+            continue
+        evidence, layer = weigh(fitted), fitted.layer
+        fits = evidence.correlation >= settings.min_correlation and evidence.depth >= settings.min_depth
+        if fits and evidence.core_looks >= 1 and abs(layer.middle_m - all_round.middle_m) <= _REACH_M:
+            yield SectorLayer(
+                azimuth_from_deg=index * 360 / len(views),
+                azimuth_to_deg=(index + 1) * 360 / len(views),
+                distance_m=fitted.distance_m,
+                flh_m=layer.top_m,
+                bbt_m=layer.thickness_m if evidence.bottom_seen else None,
+                flh_sigma_m=fitted.top_sigma_m,
+            )
