@@ -54,7 +54,7 @@ def read_file(path: Path, *, on_error: Callable[[InputError], None] | None = Non
     and the other members are still read; without `on_error` it is raised.
     """
     with naming(str(path)):
-        content, head = _open(path.name, read_bytes(path, limits.MAX_FILE_BYTES), Budget())
+        content, head = _open(one_line(path.name), read_bytes(path, limits.MAX_FILE_BYTES), Budget())
         if not _is_tar(head):
             return [_read(content, head)]
     volumes = []

@@ -50,9 +50,16 @@ def check_storage(dataset: h5py.Dataset) -> None:
 
 
 def check_all_storage(content: Content) -> None:
-    """For files that a library goes on to read."""
+    """For files that a library goes on to read. It may load every axis as soon as it opens one."""
+    axes = Budget()
+
+    def check(_: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset):
+            check_storage(item)
+            axes.decode(item.nbytes if item.ndim == 1 else 0)
+
     with opened(content) as file:
-        file.visititems(lambda _, item: check_storage(item) if isinstance(item, h5py.Dataset) else None)
+        file.visititems(check)
 
 
 def read_sweep_array(dataset: h5py.Dataset, budget: Budget) -> NDArray[Any]:

@@ -114,7 +114,7 @@ def _csv_samples(table: Table) -> list[Sample]:
     if all(height < 10 for height in heights if not math.isnan(height)) and any(height > 0 for height in heights):
         raise RefusedError('every height is under 10 m: if they are kilometres, name the column "height_km"')
     names = table.texts(_RADAR) if table.has(_RADAR) else [""] * len(times)
-    ids = [safe_id(wmo_name(name) if name.isdecimal() else name) if name else None for name in names]
+    ids = [safe_id(wmo_name(name) if name.isdecimal() else name).lower() if name else None for name in names]
     run = min(times)
     samples: dict[tuple[str | None, datetime], Sample] = {}
     for line, site_id, time, height_m in zip(table.lines, ids, times, heights, strict=True):

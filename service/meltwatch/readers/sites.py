@@ -16,6 +16,9 @@ NODES = {
     "07182": "frnan", "07223": "frtre", "07255": "frbou", "07274": "frbla", "07291": "frmtc", "07336": "frche",
     "07381": "frniz", "07436": "frgre", "07461": "frlep", "07510": "frbor", "07569": "frbol", "07606": "frmom",
     "07629": "frtou", "07637": "frmcl", "07658": "frnim", "07671": "frcol", "07745": "fropo", "07774": "frale",
+    "07572": "frmau", "07760": "fraja",
+    # The present numbers of five radars above.
+    "07027": "frcae", "07168": "frtro", "07180": "frnan", "07471": "frlep", "07645": "frnim",
 }  # fmt: skip
 
 _PLACEHOLDERS = {"", "none", "unknown", "nan", "null"}

@@ -145,7 +145,7 @@ def decode_text(data: bytes) -> str:
             text = data.decode()
         except UnicodeDecodeError:
             text = data.decode("cp1252", errors="replace")
-    text = text.rstrip("\0\x1a")
+    text = text.rstrip("\x1a")
     if "\0" in text:
         raise RefusedError("not a text file (save a spreadsheet as CSV)")
     return unicodedata.normalize("NFKC", re.sub("[\ufeff\u200b]", "", text))
@@ -164,8 +164,8 @@ def _parse(text: str, columns: Sequence[Column]) -> tuple[dict[str, _Place], dic
         if any(row) and row != header and not row[0].startswith("#"):
             rows[line] = (row + [""] * len(header))[: len(header)]
     if rows and not re.search(r"\d", "".join(rows[min(rows)])):  # the units have a row of their own
-        units = rows[min(rows)]
-        merged = [f"{name} ({unit})" for name, unit in zip(header, units, strict=True)]
+        pairs = zip(header, rows[min(rows)], strict=True)
+        merged = [name if _words(name)[-1:] == _words(unit) else f"{name} ({unit})" for name, unit in pairs]
         if all(_place(merged, column) for column in columns if _place(header, column)):
             header = merged
             del rows[min(rows)]
@@ -204,7 +204,9 @@ def _find_header(lines: Sequence[str], columns: Sequence[Column]) -> tuple[int, 
 
 def _units_hint(column: Column) -> str:
     shortest = {scale: unit for unit, scale in sorted(column.units.items(), key=lambda x: -len(x[0])) if unit}
-    return f" (in {' or '.join(shortest.values())})" if shortest else " (UTC)" if column == TIME else ""
+    return (
+        f" (in {' or '.join(sorted(shortest.values(), key=len))})" if shortest else " (UTC)" if column == TIME else ""
+    )
 
 
 def _check_header(header: Sequence[str], columns: Sequence[Column], line: int) -> None:
