@@ -13,7 +13,7 @@ from meltwatch.errors import UsageError
 from meltwatch.simulation.front import passing_front
 from meltwatch.simulation.odim_writer import write_odim
 from meltwatch.simulation.pam_writer import write_pam
-from meltwatch.simulation.scanner import CYCLE_S, simulate
+from meltwatch.simulation.scanner import cycle_end, simulate
 from meltwatch.simulation.scene import Scene
 
 _WRITERS = {"pam": write_pam, "odim": write_odim}
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _check(args)
-    start = args.start or _cycle_end(datetime.now(UTC).isoformat())
+    start = args.start or cycle_end(datetime.now(UTC))
     cycles = [(time, _steady(scene, args)) for time, scene in passing_front(start, args.volumes, args.seed)]
     args.directory.mkdir(parents=True, exist_ok=True)
     console = Console(stderr=True)
@@ -70,5 +70,6 @@ def _cycle_end(text: str) -> datetime:
         time = datetime.fromisoformat(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a time such as 2024-12-17T07:00") from None
-    seconds = time.replace(tzinfo=time.tzinfo or UTC).timestamp()
-    return datetime.fromtimestamp(seconds // CYCLE_S * CYCLE_S, UTC)
+    if not 1970 <= time.year < 3000:
+        raise argparse.ArgumentTypeError(f"{text!r} is not between 1970 and 2999")
+    return cycle_end(time.replace(tzinfo=time.tzinfo or UTC))

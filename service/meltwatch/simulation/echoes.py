@@ -60,7 +60,9 @@ def precipitation(scene: Scene, tilt: Tilt) -> Echo:
     gained_deg = np.cumsum(np.exp(0.2 * dbz) * (in_rain * 2e-7 * tilt.gate_m).astype(np.float32), axis=1)
     if scene.blocked_deg and tilt.elevation_deg < 3:
         start_deg, width_deg = scene.blocked_deg
-        dbz[np.ix_((tilt.azimuth_deg - start_deg) % 360 < width_deg, tilt.range_m > 3000)] -= 45 - 12 * tilt.elevation_deg
+        dbz[np.ix_((tilt.azimuth_deg - start_deg) % 360 < width_deg, tilt.range_m > 3000)] -= (
+            45 - 12 * tilt.elevation_deg
+        )
     return Echo(dbz, *(np.broadcast_to(a, tilt.shape).copy() for a in (zdr_db, rhohv, phase_deg + gained_deg)))
 
 

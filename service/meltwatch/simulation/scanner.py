@@ -1,7 +1,7 @@
 """A Trappes-like radar: its scan strategy, receiver noise and sampling error."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
@@ -21,6 +21,11 @@ _UPPER_TILTS_DEG = ((9.0, 4.5), (90.0, 7.5), (6.5, 3.6))
 _LOWER_TILTS_DEG = (2.5, 1.5, 0.8, 0.4)
 _SAMPLES = 12  # independent samples among a gate's pulses
 _LN_PER_DB = float(np.log(10) / 10)
+
+
+def cycle_end(time: datetime) -> datetime:
+    """The end of the last cycle that is over at this time."""
+    return datetime.fromtimestamp(time.timestamp() // CYCLE_S * CYCLE_S, UTC)
 
 
 def cycle_elevations_deg(time: datetime) -> tuple[float, ...]:
