@@ -85,7 +85,7 @@ def _daemon(root: Path) -> Iterator[tuple["subprocess.Popen[bytes]", str]]:
 
 def _address(log: Path) -> str | None:
     events = (json.loads(line) for line in log.read_text().split("\n")[:-1] if line.startswith("{"))
-    return next((f"http://{e['host']}:{e['port']}/" for e in events if e["event"] == "started"), None)
+    return next((event["url"] for event in events if event["event"] == "started"), None)
 
 
 def _feed(cycles: Iterable[Cycle], root: Path, daemon: "subprocess.Popen[bytes]") -> Iterator[tuple[Scene, Message]]:
