@@ -58,10 +58,17 @@ class Sweep:
         """Physical values as a new float32 array, NaN where missing or implausible."""
         moment = self.moments[quantity]
         codes = moment.codes[:, gates]
+        low, high = PLAUSIBLE[quantity]
         with np.errstate(over="ignore", invalid="ignore"):
-            if codes.dtype == np.uint8:
-                return _decode(np.arange(256), moment, quantity).take(codes)
-            return _decode(codes, moment, quantity)
+            values = codes.astype(np.float32, order="C")
+            if (moment.gain, moment.offset) != (1, 0):
+                values *= np.float32(moment.gain)
+                values += np.float32(moment.offset)
+            unusable = (values < low) | (values > high)
+            for code in moment.missing:
+                unusable |= codes == code
+        put_nans(values, unusable)
+        return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,13 +89,15 @@ class Volume:
     header_freezing_level_m: float | None = None
 
 
-def _decode(codes: NDArray[Any], moment: Moment, quantity: Quantity) -> Floats:
-    values = codes.astype(np.float32)
-    values *= np.float32(moment.gain)
-    values += np.float32(moment.offset)
-    low, high = PLAUSIBLE[quantity]
-    unusable = (values < low) | (values > high)
-    for code in moment.missing:
-        unusable |= codes == code
-    np.putmask(values, unusable, np.nan)
-    return values
+# These two work on the bits of float32 arrays: numpy's masked assignments branch at every gate, at five times the cost.
+def put_nans(values: Floats, mask: Mask) -> None:
+    bits = values.view(np.int32)
+    bits |= -mask.view(np.int8)
+
+
+def zero_nans(values: Floats) -> Mask:
+    """In place. Returns where the values were not NaN."""
+    valid: Mask = ~np.isnan(values)
+    bits = values.view(np.int32)
+    bits &= -valid.view(np.int8)
+    return valid

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from meltwatch.radar import Floats, Mask
+from meltwatch.radar import Floats, Mask, zero_nans
 from meltwatch.science.beam import Beam
 from meltwatch.science.qc import CleanSweep
 
@@ -64,23 +64,32 @@ def average(sweep: CleanSweep, sectors: int) -> Curves:
     sector = (sweep.azimuth_deg % 360 * sectors // 360).astype(int)
     views = np.vstack([np.ones(sector.size), sector == np.arange(sectors)[:, None]]).astype(np.float32)
 
-    def total(values: Floats | Mask) -> Floats:
-        return np.add.reduceat(views @ values.astype(np.float32, copy=False), starts, axis=1).astype(float)
+    def total(values: Floats) -> Floats:
+        return np.add.reduceat(views @ values, starts, axis=1).astype(float)
 
+    # Two full-size arrays are reused throughout, since fresh ones cost more than the sums.
     weight = sweep.keep.astype(np.float32)
-    count = weights = total(weight)
+    work = sweep.strong.astype(np.float32)
+    strong, count = total(work), total(weight)
     if sweep.rhohv_bias is not None:
-        weight /= 1 + np.fmin(sweep.rhohv_bias * (1 / _TRUSTED_BIAS), 100) ** 2
-        weights = total(weight)
-    rhohv = _ratio(total(np.fmax(sweep.moments["RHOHV"], 0) * weight), weights)
+        np.square(sweep.rhohv_bias, out=work)
+        work += _TRUSTED_BIAS**2
+        weight /= work
+        weight *= _TRUSTED_BIAS**2
+        zero_nans(weight)
+    weights = count if sweep.rhohv_bias is None else total(weight)
+    zero_nans(np.multiply(sweep.moments["RHOHV"], weight, out=work))
+    rhohv = _ratio(total(work), weights)
 
     dbz = np.full_like(rhohv, np.nan)
     if "DBZH" in sweep.moments:
-        echo = sweep.weather & ~np.isnan(sweep.moments["DBZH"])
-        dbz = _ratio(total(np.fmax(sweep.moments["DBZH"], -100) * echo), total(echo))
+        weight[:] = sweep.weather
+        echo = zero_nans(np.multiply(sweep.moments["DBZH"], weight, out=work))
+        weight[:] = sweep.weather & echo
+        dbz = _ratio(total(work), total(weight))
 
     gates = np.outer(views.sum(axis=1), np.diff(starts, append=sweep.range_m.size))
-    shares = (np.nan_to_num(_ratio(a, b)) for a, b in ((count, gates), (count, total(sweep.strong)), (weights, count)))
+    shares = (np.nan_to_num(_ratio(a, b)) for a, b in ((count, gates), (count, strong), (weights, count)))
     return Curves(geometry, rhohv, dbz, *shares)
 
 

@@ -38,7 +38,11 @@ class Noise:
 
     def rhohv_bias(self, snr_db: Floats) -> Floats | None:
         """1/snr: measured RHOHV times (1 + this) is the true one."""
-        return None if self.rolloff_db is None else np.exp((self.rolloff_db - snr_db) * _LN_PER_DB)
+        if self.rolloff_db is None:
+            return None
+        bias = self.rolloff_db - snr_db
+        bias *= _LN_PER_DB
+        return np.exp(bias, out=bias)
 
 
 def assess_noise(sweeps: Sequence[Sweep], calibration: Calibration) -> list[Noise | None]:

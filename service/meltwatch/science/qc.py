@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meltwatch.radar import Floats, Mask, Quantity, Sweep
+from meltwatch.radar import Floats, Mask, Quantity, Sweep, zero_nans
 from meltwatch.science.beam import Beam
 from meltwatch.science.noise import Noise
 from meltwatch.science.settings import Membership, QcSettings
 from meltwatch.science.texture import despeckle, texture
 
 _MAX_SIGMA_ELEVATION_DEG = 30.0  # PAM's sigma is a map, which says nothing of a steep beam
+_BLOCK_GATES = 1 << 16  # the score's temporary arrays then stay in the processor's cache
 _PHIDP_FOLD_DEG = 180.0  # some processors fold at 180; a fold at 360 is a multiple of it
 
 
@@ -46,7 +47,9 @@ def clean(sweep: Sweep, beam: Beam, noise: Noise | None, settings: QcSettings, m
             strong &= snr_db >= settings.min_snr_db
         bias = noise.rhohv_bias(snr_db)
         if bias is not None:
-            rhohv *= 1 + np.minimum(bias, 1)
+            factor = np.clip(bias, 0, 1)
+            factor += 1
+            rhohv *= factor
 
     weather = (rhohv >= settings.min_rhohv) & _scores_enough(moments, settings)
     if "SIGMA" in sweep.moments and beam.elevation_deg < _MAX_SIGMA_ELEVATION_DEG:
@@ -76,22 +79,35 @@ def _scores_enough(moments: Mapping[Quantity, Floats], settings: QcSettings) -> 
 
     Clutter has the bright band's RHOHV, so the textures carry most of the weight.
     """
+    if "PHIDP" in moments and np.isnan(moments["PHIDP"]).all():
+        moments = {quantity: values for quantity, values in moments.items() if quantity != "PHIDP"}
+    rays, gates = moments["RHOHV"].shape
+    enough = np.empty((rays, gates), bool)
+    step = max(_BLOCK_GATES // max(gates, 1), 16)
+    for first in range(0, rays, step):
+        with_neighbours = np.arange(first - 1, min(first + step, rays) + 1) % rays
+        block = {quantity: values[with_neighbours] for quantity, values in moments.items() if quantity != "DBZH"}
+        enough[first : first + step] = _surplus(block, settings)[1:-1] >= 0
+    return enough
+
+
+def _surplus(moments: Mapping[Quantity, Floats], settings: QcSettings) -> Floats:
     surplus = np.zeros_like(moments["RHOHV"])
     for values, membership in _inputs(moments, settings):
         vote = values - membership.other
         vote *= membership.weight / (membership.weather - membership.other)
         np.clip(vote, 0, membership.weight, out=vote)
         vote -= membership.weight * settings.min_score
-        np.putmask(vote, np.isnan(vote), 0)
+        zero_nans(vote)
         surplus += vote
-    return surplus >= 0
+    return surplus
 
 
 def _inputs(moments: Mapping[Quantity, Floats], settings: QcSettings) -> Iterator[tuple[Floats, Membership]]:
     yield moments["RHOHV"], settings.rhohv
     if "ZDR" in moments:
         yield texture(moments["ZDR"]), settings.zdr_texture_db
-    if "PHIDP" in moments and not np.isnan(moments["PHIDP"]).all():
+    if "PHIDP" in moments:
         yield texture(moments["PHIDP"], period=_PHIDP_FOLD_DEG), settings.phidp_texture_deg
     else:
         yield texture(moments["RHOHV"]), settings.rhohv_texture

@@ -31,7 +31,7 @@ class Data(NamedTuple):
 
 
 def solve(model: Callable[[Floats], Floats], start: Floats, prior: Prior, data: Data) -> tuple[Floats, Floats]:
-    """The most probable parameters and their standard deviations. `model` maps [trial, parameter] to [sample, trial]."""
+    """The most probable parameters and their sigmas. `model` maps [trial, parameter] to [sample, trial]."""
     observed, precision, nuisance = data
     identity = np.eye(start.size)
     probes = np.vstack([np.zeros(start.size), np.diag(prior.step)])

@@ -1,22 +1,29 @@
 """Neighbourhood measures on [ray, gate] arrays. Rays wrap around north; gates do not."""
 
-import numpy as np
+from typing import Any
 
-from meltwatch.radar import Floats, Mask
+import numpy as np
+from numpy.typing import NDArray
+
+from meltwatch.radar import Floats, Mask, zero_nans
 
 
 def texture(values: Floats, period: float | None = None) -> Floats:
     """Root-mean-square difference from the valid ones of a gate's four neighbours; NaN where it has none."""
-    total = np.zeros_like(values)
-    count = np.zeros(values.shape, np.uint8)
-    squares, valid = _squares(values[:, 1:] - values[:, :-1], period)
-    for side in (np.s_[:, 1:], np.s_[:, :-1]):
-        total[side] += squares
-        count[side] += valid
-    squares, valid = _squares(values - np.roll(values, -1, axis=0), period)
-    for rays, differences in ((np.s_[:], np.s_[:]), (np.s_[1:], np.s_[:-1]), (np.s_[:1], np.s_[-1:])):
-        total[rays] += squares[differences]
-        count[rays] += valid[differences]
+    steps = np.empty((2, *values.shape), np.float32)  # to the next gate, and to the next ray
+    flat = values.reshape(-1)
+    np.subtract(flat[1:], flat[:-1], out=steps[0].reshape(-1)[:-1])
+    steps[0, :, -1:] = np.nan
+    np.subtract(values[1:], values[:-1], out=steps[1, :-1])
+    steps[1, -1] = values[0] - values[-1]
+    if period is not None:
+        turns = steps * np.float32(1 / period)
+        np.rint(turns, out=turns)
+        turns *= period
+        steps -= turns
+    steps *= steps
+    count = _both_ways(zero_nans(steps).view(np.uint8))
+    total = _both_ways(steps)
     with np.errstate(invalid="ignore"):
         total /= count
     return np.sqrt(total, out=total)
@@ -32,11 +39,11 @@ def despeckle(mask: Mask) -> Mask:
     return mask & (around > 3)
 
 
-def _squares(difference: Floats, period: float | None) -> tuple[Floats, Mask]:
-    if period is not None:
-        turns = np.rint(difference * (1 / period))
-        turns *= period
-        difference -= turns
-    valid = ~np.isnan(difference)
-    difference *= difference
-    return np.fmax(difference, 0, out=difference), valid
+def _both_ways(steps: NDArray[Any]) -> NDArray[Any]:
+    """For each gate, the sum of the two steps that leave it and the two that reach it."""
+    along, across = steps
+    total: NDArray[Any] = along + across
+    total.reshape(-1)[1:] += along.reshape(-1)[:-1]  # a ray's last step is zero, so none reaches the next ray
+    total[1:] += across[:-1]
+    total[0] += across[-1]
+    return total
