@@ -1,0 +1,67 @@
+"""Volumes from several files, through the real daemon. The rules' finer points are in test_assembler.py."""
+
+from tests.daemon.feed import TILTS_DEG, deliver, name_of, odim, only, pam, volume
+
+
+def test_count_is_learned_and_survives_a_restart(daemon):
+    upper = [(9.0,), (90.0,), (6.5,), (9.0,), (90.0,)]
+    cycles = [pam(volume(cycle, (*tilt, *TILTS_DEG[1:]))) for cycle, tilt in enumerate(upper)]
+    deliver(daemon.start().input, [cycles[0][-1], *cycles[1], *cycles[2], *cycles[3][:2]])
+    daemon.wait_until_idle(files=9, open_volumes=1)
+    assert [(len(m["inputs"]), m["complete"]) for m in daemon.messages()] == [(1, False), (3, True), (3, True)]
+
+    daemon.kill()
+    deliver(daemon.start().input, cycles[3][2:])
+
+    assert len(daemon.wait_for_messages(4)[3]["inputs"]) == 3
+    assert daemon.message_names() == [name_of(cycle) for cycle in range(4)]
+
+
+def test_late_sweeps_revise_but_never_from_less(daemon):
+    daemon.configure(volume={"sweeps": 5, "timeout_s": 0.5})
+    files = pam(volume(0, (9.0, 6.5, 4.5, 2.5, 1.5)))
+    paths = deliver(daemon.input, files[:3])
+    daemon.start().wait_for_messages(1)
+    deliver(daemon.input, files[3:4])
+    assert [(m["revision"], len(m["inputs"])) for m in daemon.wait_for_messages(2)] == [(1, 3), (2, 4)]
+
+    daemon.stop()
+    for path in paths:
+        path.unlink()
+    deliver(daemon.start().input, files[4:])
+
+    daemon.wait_until_idle(files=1)
+    assert daemon.events("no revision")
+    assert (len(daemon.message_names()), daemon.latest()["revision"]) == (2, 2)
+
+
+def test_sweep_deleted_after_it_was_read_leaves_an_incomplete_volume(daemon):
+    daemon.configure(volume={"sweeps": 3})
+    files = pam(volume())
+    paths = deliver(daemon.input, files[:2])
+    daemon.start().wait_until_idle(files=2, open_volumes=1)
+    daemon.stop()
+
+    paths[0].unlink()
+    deliver(daemon.start().input, files[2:])
+
+    (message,) = daemon.wait_for_messages(1)
+    assert (len(message["inputs"]), message["complete"]) == (2, False)
+
+
+def test_files_per_moment_and_strangers_without_rhohv(daemon):
+    daemon.configure(volume={"timeout_s": 30}, radars={"other": {"volume": {"timeout_s": 0.5}}})
+    deliver(daemon.start().input, [odim(only(volume(), "RHOHV"), "rhohv-")])
+    daemon.wait_until_idle(files=1, open_volumes=1)
+    assert not daemon.message_names()
+
+    deliver(daemon.input, [odim(only(volume(), "DBZH"), "dbzh-")])
+    (message,) = daemon.wait_for_messages(1)
+    deliver(daemon.input, [odim(only(volume(gates=100, rays=45), "DBZH"), "coarse-")])
+    deliver(daemon.input, [odim(only(volume(radar="other"), "DBZH"), "single-polarisation-")])
+
+    daemon.wait_until_idle(files=4)
+    assert (message["status"], len(message["inputs"]), message["complete"]) == ("detected", 2, True)
+    assert daemon.message_names() == [name_of(0)]
+    assert [daemon.metric("files_total", outcome=name) for name in ("accepted", "no_rhohv", "unreadable")] == [2, 2, 0]
+    assert all("RHOHV" in event["cause"] for event in daemon.events("file not used"))

@@ -1,0 +1,152 @@
+"""The ways in which files reach the input folder."""
+
+import io
+import os
+import shutil
+import tarfile
+import time
+
+import pytest
+
+from meltwatch.simulation.scene import Scene
+from tests.daemon.feed import deliver, name_of, odim, pam, volume
+
+
+def test_every_way_of_delivering_gives_one_message(daemon, tmp_path):
+    files = [odim(volume(cycle)) for cycle in range(9)]
+    outside = deliver(tmp_path / "outside", files)
+    deliver(tmp_path / "tree" / "deep", files[5:6])
+    daemon.start()
+
+    with (daemon.input / files[0][0]).open("wb", buffering=0) as slow:
+        slow.write(files[0][1][:5000])
+        time.sleep(1)  # longer than the settling time
+        slow.write(files[0][1][5000:])
+    deliver(daemon.input, files[1:2])
+    outside[2].rename(daemon.input / "moved-in")
+    (daemon.input / "hard-link").hardlink_to(outside[3])
+    (daemon.input / "symlink").symlink_to(outside[4])
+    (tmp_path / "tree").rename(daemon.input / "tree")
+    deliver(daemon.input / "new" / "subfolder", files[6:7])
+    (daemon.input / os.fsdecode(b"caf\xe9\n.h5")).write_bytes(files[7][1])
+    (daemon.input / "upload.part").write_bytes(files[8][1])
+    os.mkfifo(daemon.input / "pipe")
+    (daemon.input / "loop").symlink_to(daemon.input)
+    (daemon.input / "itself").symlink_to("itself")
+    (daemon.input / "dangling").symlink_to("nowhere")
+
+    daemon.wait_for_messages(8)
+    daemon.wait_until_idle(files=8)
+    assert daemon.message_names() == [name_of(cycle) for cycle in range(8)]
+    assert daemon.metric("files_total", outcome="accepted") == 8
+    assert not daemon.events("file set aside")
+    assert daemon.metric("watcher_alive") == 1
+
+
+def test_events_do_not_wait_for_settling_or_rescans(daemon, tmp_path):
+    daemon.configure(input={"settle_s": 3600, "rescan_s": 3600})
+    (outside,) = deliver(tmp_path / "outside", [odim(volume(2))])
+    daemon.start().wait_until_idle()
+
+    deliver(daemon.input, [odim(volume(0))])
+    (daemon.input / "in-place").write_bytes(odim(volume(1))[1])
+    outside.rename(daemon.input / "moved-in")
+
+    assert len(daemon.wait_for_messages(3)) == 3
+
+
+def test_repeats_give_nothing_and_new_content_a_revision(daemon):
+    name, data = odim(volume())
+    deliver(daemon.start().input, [(name, data)])
+    daemon.wait_for_messages(1)
+
+    deliver(daemon.input, [(name, data), ("copy.h5", data)])
+    daemon.wait_for_metric("files_total", 2, outcome="duplicate")
+    daemon.wait_until_idle()
+    assert daemon.message_names() == [name_of(0)]
+
+    deliver(daemon.input, [(name, odim(volume(scene=Scene(flh_m=2600)))[1])])
+    revised = daemon.wait_for_messages(2)[1]
+    assert (revised["revision"], revised["flh_m"]) == (2, pytest.approx(2600, abs=150))
+    assert daemon.latest() == revised
+
+
+def test_bad_files_are_set_aside_once_and_tried_again_when_they_change(daemon):
+    name, data = odim(volume())
+    deliver(daemon.input, [("empty", b""), ("notes.txt", b"not radar data"), (name, data[:4000])])
+    daemon.start().wait_until_idle(files=3)
+    causes = {event["file"]: event["cause"] for event in daemon.events("file set aside")}
+    assert set(causes) == {"empty", "notes.txt", name}
+    assert "empty" in causes["empty"]
+    assert daemon.metric("files_total", outcome="unreadable") == 3
+
+    daemon.stop()
+    deliver(daemon.start().input, [(name, data)])
+
+    daemon.wait_for_messages(1)
+    daemon.wait_until_idle(files=1)
+    assert not daemon.events("file set aside")
+
+
+def test_file_deleted_before_it_is_read(daemon):
+    daemon.start().wait_until_idle()
+    (worker,) = daemon.workers()
+    worker.suspend()
+    doomed, _ = deliver(daemon.input, [odim(volume(0)), odim(volume(1))])
+    daemon.wait_for_metric("backlog_files", 2)
+
+    doomed.unlink()
+    worker.resume()
+
+    daemon.wait_until_idle(files=2)
+    assert daemon.message_names() == [name_of(1)]
+    assert daemon.metric("files_total", outcome="vanished") == 1
+
+
+def test_input_missing_at_start_then_removed_and_made_again(daemon):
+    daemon.input.rmdir()
+    daemon.start()
+    daemon.wait(lambda: "input folder is unavailable" in daemon.get("/readyz")[1])
+    assert (daemon.get("/readyz")[0], daemon.get("/healthz")[0], daemon.metric("input_available")) == (503, 200, 0)
+    assert not daemon.input.exists()
+
+    for cycle in range(3):
+        deliver(daemon.input, [odim(volume(cycle))])
+        daemon.wait_for_messages(cycle + 1)
+        daemon.wait_for_metric("watcher_alive", 1)
+        assert daemon.get("/readyz")[0] == 200
+        shutil.rmtree(daemon.input)
+
+
+def test_rescan_finds_files_that_give_no_event(daemon, tmp_path):
+    # The kernel reports nothing for a linked folder, just as for a network mount.
+    (tmp_path / "mount").mkdir()
+    (daemon.input / "remote").symlink_to(tmp_path / "mount")
+    daemon.start().wait_until_idle()
+
+    deliver(tmp_path / "mount", [odim(volume())])
+
+    assert len(daemon.wait_for_messages(1)) == 1
+
+
+def _paquet(name, files):
+    packed = io.BytesIO()
+    with tarfile.open(fileobj=packed, mode="w:gz") as tar:
+        for member, data in files:
+            info = tarfile.TarInfo(member)
+            info.size = len(data)
+            tar.addfile(info, io.BytesIO(data))
+    return name, packed.getvalue()
+
+
+def test_overlapping_paquets_publish_each_cycle_once(daemon):
+    daemon.configure(volume={"sweeps": 3})
+    cycles = [pam(volume(cycle)) for cycle in range(4)]
+    deliver(daemon.start().input, [_paquet("first.tar.gz", [*cycles[0], *cycles[1], ("bad", b"junk"), *cycles[2]])])
+    daemon.wait_for_messages(3)
+
+    deliver(daemon.input, [_paquet("second.tar.gz", [*cycles[1], *cycles[2], *cycles[3]])])
+
+    daemon.wait_until_idle(files=3)
+    assert daemon.message_names() == [name_of(cycle) for cycle in range(4)]
+    assert [event["file"] for event in daemon.events("archive member skipped")] == ["first.tar.gz[bad]"]
