@@ -1,14 +1,20 @@
 """Seeded random weather for the accuracy benchmark. It varies all that the fit does not assume."""
 
+import tempfile
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
-from meltwatch.radar import Volume
+from meltwatch import Message, retrieve
+from meltwatch.science.settings import Method
+from meltwatch.simulation.pam_writer import write_pam
 from meltwatch.simulation.scanner import CYCLE_S, TRAPPES, cycle_elevations_deg, simulate
 from meltwatch.simulation.scene import Scene
 
+METHODS: tuple[Method, ...] = get_args(Method)
 EMPTY_KINDS = ("snow", "warm rain", "clutter", "insects", "interference", "noise")
 _START = datetime(2025, 1, 1, tzinfo=UTC)
 
@@ -20,8 +26,11 @@ class Case:
     time: datetime
     elevations_deg: tuple[float, ...]
 
-    def volume(self) -> Volume:
-        return simulate(self.scene, self.time, self.elevations_deg)
+    def answers(self) -> dict[Method, Message]:
+        """Through real PAM files, so that their coarse steps (0.01 in RHOHV) count too."""
+        with tempfile.TemporaryDirectory() as folder:
+            files = write_pam(simulate(self.scene, self.time, self.elevations_deg), Path(folder))
+            return {method: retrieve(files, method=method) for method in METHODS}
 
     @property
     def clear_view(self) -> bool:
@@ -92,3 +101,25 @@ def front_case(seed: int, radius_m: float) -> Case:
         slope_radius_m=radius_m,
     )
     return replace(case, kind="front", scene=scene)
+
+
+def handicapped_cases(seed: int) -> list[Case]:
+    """One widespread rain: as scanned, with only the three lowest tilts, and over only a tenth of the azimuths."""
+    case = front_case(seed, 1.0)
+    whole = replace(case, kind="all tilts, all azimuths", scene=replace(case.scene, slope_m=0, blocked_deg=None))
+    return [
+        whole,
+        replace(whole, kind="tilts up to 1.5°", elevations_deg=case.elevations_deg[-3:]),
+        replace(whole, kind="a tenth of the azimuths", scene=replace(whole.scene, coverage=0.1)),
+    ]
+
+
+def falling_cases(seed: int) -> list[Case]:
+    """Successive cycles: steady for 20 minutes, 1 km down in an hour, then steady again."""
+    case = handicapped_cases(seed)[0]
+    cases = []
+    for cycle in range(20):
+        time = case.time + timedelta(seconds=CYCLE_S * cycle)
+        flh_m = case.scene.flh_m + 400 - float(np.interp(cycle, [4, 16], [0, 1000]))
+        cases.append(Case("falling", replace(case.scene, flh_m=flh_m), time, cycle_elevations_deg(time)))
+    return cases

@@ -25,7 +25,8 @@ class Geometry:
     @property
     def range_m(self) -> Floats:
         edges_m = np.array(self.edges_m)
-        return (edges_m[1:] + edges_m[:-1]) / 2
+        middles_m: Floats = (edges_m[1:] + edges_m[:-1]) / 2
+        return middles_m
 
     @property
     def height_m(self) -> Floats:

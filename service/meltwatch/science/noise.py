@@ -34,7 +34,8 @@ class Noise:
         if self.level_dbz_1km is None:
             return sweep.values("SNRH", gates)
         loss_db = 20 * np.log10(np.maximum(sweep.range_m[gates], 1.0) / 1000)
-        return dbz - (self.level_dbz_1km + loss_db).astype(np.float32)
+        snr_db: Floats = dbz - (self.level_dbz_1km + loss_db).astype(np.float32)
+        return snr_db
 
     def rhohv_bias(self, snr_db: Floats) -> Floats | None:
         """1/snr: measured RHOHV times (1 + this) is the true one."""
@@ -42,7 +43,8 @@ class Noise:
             return None
         bias = self.rolloff_db - snr_db
         bias *= _LN_PER_DB
-        return np.exp(bias, out=bias)
+        np.exp(bias, out=bias)
+        return bias
 
 
 def assess_noise(sweeps: Sequence[Sweep], calibration: Calibration) -> list[Noise | None]:

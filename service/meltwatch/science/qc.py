@@ -86,7 +86,7 @@ def _scores_enough(moments: Mapping[Quantity, Floats], settings: QcSettings) -> 
     step = max(_BLOCK_GATES // max(gates, 1), 16)
     for first in range(0, rays, step):
         with_neighbours = np.arange(first - 1, min(first + step, rays) + 1) % rays
-        block = {quantity: values[with_neighbours] for quantity, values in moments.items() if quantity != "DBZH"}
+        block: dict[Quantity, Floats] = {q: values[with_neighbours] for q, values in moments.items() if q != "DBZH"}
         enough[first : first + step] = _surplus(block, settings)[1:-1] >= 0
     return enough
 

@@ -107,7 +107,7 @@ def _fit(start: Layer, prior: Prior, near: Samples, beam_weights: Floats, slope_
 
     dip, zh_db = dip_and_zh(start)
     modelled = near.centred(-dip)
-    scale = near.weight @ (near.rhohv * modelled) / max(near.weight @ modelled**2, 1e-12)
+    scale = float(near.weight @ (near.rhohv * modelled)) / max(float(near.weight @ modelled**2), 1e-12)
     scale = float(np.clip(scale, 0.005 / start.depth, 0.25 / start.depth))
     from_middle_km = (near.distance_m - _distance_m(near, dip)) / 1000
     tilting = (dip_and_zh(start._replace(top_m=start.top_m + 10))[0] - dip) / 10 * from_middle_km * slope_m_per_km
@@ -119,7 +119,7 @@ def _fit(start: Layer, prior: Prior, near: Samples, beam_weights: Floats, slope_
     )
     layer = Layer(*layers(point[None])[0].tolist())
     dip = dip_and_zh(layer)[0]
-    left, total = (near.weight @ near.centred(values) ** 2 for values in (near.rhohv + dip, near.rhohv))
+    left, total = (float(near.weight @ near.centred(values) ** 2) for values in (near.rhohv + dip, near.rhohv))
     shape_error_m = layer.thickness_m * np.hypot(_SHAPE_ERROR_SHARE, _MISFIT_SHARE * np.sqrt(left / max(total, 1e-18)))
     top_sigma_m, thickness_sigma_m = np.hypot(_FIT_ERROR_SCALE * sigmas[:2], [shape_error_m, 2 * shape_error_m])
     return Fitted(layer, float(top_sigma_m), float(thickness_sigma_m), near, dip)

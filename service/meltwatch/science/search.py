@@ -69,7 +69,8 @@ def _roughness(rhohv: Floats) -> Floats:
     """[view, 1]: the median bend of each curve from bin to bin, which showers raise and a layer hardly does."""
     bends = np.sort(np.abs(np.diff(rhohv, 2, axis=1, append=np.full((len(rhohv), 2), np.nan))), axis=1)
     middle = np.count_nonzero(~np.isnan(bends), axis=1, keepdims=True) // 2
-    return np.nan_to_num(np.take_along_axis(bends, middle, axis=1))
+    median: Floats = np.nan_to_num(np.take_along_axis(bends, middle, axis=1))
+    return median
 
 
 def relevance(height_m: Floats, sigma_m: Floats, top_m: Floats | float, thickness_m: Floats | float) -> Floats:

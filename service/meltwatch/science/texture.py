@@ -23,10 +23,11 @@ def texture(values: Floats, period: float | None = None) -> Floats:
         steps -= turns
     steps *= steps
     count = _both_ways(zero_nans(steps).view(np.uint8))
-    total = _both_ways(steps)
+    total: Floats = _both_ways(steps)
     with np.errstate(invalid="ignore"):
         total /= count
-    return np.sqrt(total, out=total)
+    np.sqrt(total, out=total)
+    return total
 
 
 def despeckle(mask: Mask) -> Mask:

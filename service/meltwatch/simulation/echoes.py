@@ -11,6 +11,7 @@ from meltwatch.radar import Floats
 from meltwatch.simulation.scene import Scene, column
 
 _EARTH_M = 8_494_667.0
+_LEVELS_M = np.arange(-2000.0, 16_000.0, 5.0)
 _FLH_LEVELS = 13  # a sloping layer is integrated at this many heights, and interpolated between them
 
 
@@ -31,6 +32,17 @@ class Tilt:
     @cached_property
     def distance_m(self) -> Floats:
         return self.range_m * float(np.cos(np.radians(self.elevation_deg)))
+
+    @cached_property
+    def thin_rays(self) -> tuple[NDArray[np.intp], Floats]:
+        """Points over the main lobe of a cosine-tapered aperture and along each gate: their levels, and their power."""
+        off_axis = np.linspace(-1.25, 1.25, 61)  # in beam widths
+        u = 1.189 * off_axis
+        two_way = np.tile((np.sinc(u + 0.5) + np.sinc(u - 0.5)) ** 4, 5)
+        slant_m = self.range_m[:, None, None] + self.gate_m * np.linspace(-0.4, 0.4, 5)[:, None]
+        height_m = self.height_m(slant_m, off_axis * self.beamwidth_deg).reshape(-1, two_way.size)
+        level = np.rint((height_m - _LEVELS_M[0]) / (_LEVELS_M[1] - _LEVELS_M[0])).astype(np.intp)
+        return np.clip(level, 0, _LEVELS_M.size - 1), two_way / two_way.sum()
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -89,19 +101,12 @@ def _layered(scene: Scene, tilt: Tilt) -> Floats:
 
 
 def _through_beam(scene: Scene, tilt: Tilt, flh_m: float) -> Floats:
-    """Sum the covariances of thin rays over the main lobe of a cosine-tapered aperture and over the gate."""
-    off_axis = np.linspace(-1.25, 1.25, 61)  # in beam widths
-    u = 1.189 * off_axis
-    two_way = (np.sinc(u + 0.5) + np.sinc(u - 0.5)) ** 4
-    slant_m = tilt.range_m[:, None, None] + tilt.gate_m * np.array([-0.4, -0.2, 0, 0.2, 0.4])[:, None]
-    height_m = tilt.height_m(slant_m, off_axis * tilt.beamwidth_deg)
-
-    levels_m = np.arange(-2000.0, 16_000.0, 5.0)
-    thin = column(scene, levels_m, flh_m)
+    """Sum the covariances of the column, each level by the power that a gate draws from it."""
+    thin = column(scene, _LEVELS_M, flh_m)
     zh, zv = 10 ** (thin.dbz / 10), 10 ** ((thin.dbz - thin.zdr_db) / 10)
     cross = np.sqrt(zh * zv) * thin.rhohv * np.exp(1j * np.radians(thin.backscatter_phase_deg))
-    level = np.clip(np.rint((height_m - levels_m[0]) / 5.0).astype(int), 0, levels_m.size - 1)
-    zh, zv, cross = ((values[level] @ (two_way / two_way.sum())).mean(axis=1) for values in (zh, zv, cross))
+    level, power = tilt.thin_rays
+    zh, zv, cross = (values.take(level) @ power for values in (zh, zv, cross))
     moments = [10 * np.log10(zh), 10 * np.log10(zh / zv), np.abs(cross) / np.sqrt(zh * zv), np.angle(cross, deg=True)]
     return np.array(moments, dtype=np.float32)
 
