@@ -44,7 +44,8 @@ def _sections(first_seed: int, scale: float) -> list[Section]:
     def seeds(count: int) -> range:
         return range(first_seed, first_seed + max(round(count * scale), 1))
 
-    fronts = [scenes.front_case(seed, radius_m) for radius_m in (5e3, 30e3, 100e3) for seed in seeds(15)]
+    fronts = [scenes.typical_front_case(seed) for seed in seeds(15)]
+    fronts += [scenes.front_case(seed, radius_m) for radius_m in (100e3, 30e3) for seed in seeds(15)]
     return [
         ("Layers", [scenes.layer_case(seed) for seed in seeds(400)], figures.layers),
         ("No layer", [scenes.empty_case(seed) for seed in seeds(126)], figures.empties),

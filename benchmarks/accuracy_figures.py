@@ -74,9 +74,9 @@ def sigmas(runs: Sequence[Run]) -> Figures:
 
 def fronts(runs: Sequence[Run]) -> Figures:
     figures = {}
-    for radius_m, group in groupby(runs, lambda run: run.case.scene.slope_radius_m):
+    for (kind, radius_m), group in groupby(runs, lambda run: (run.case.kind, run.case.scene.slope_radius_m)):
         errors = [sector.flh_m - true_top_m(run.case, sector) for run in group for sector in run.message.sectors]
-        across = f"Across {2 * radius_m / 1000:.0f} km"
+        across = f"Across {2 * radius_m / 1000:.0f} km, {kind}"
         figures[f"{across}: sectors within 100 m"] = _share(abs(error) <= 100 for error in errors)
         figures[f"{across}: RMSE, worst"] = f"{_metres(errors, 'rms')}, {_metres(errors, 'worst')}"
     return figures

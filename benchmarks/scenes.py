@@ -100,7 +100,14 @@ def front_case(seed: int, radius_m: float) -> Case:
         slope_azimuth_deg=rng.uniform(0, 360),
         slope_radius_m=radius_m,
     )
-    return replace(case, kind="front", scene=scene)
+    return replace(case, kind="varied layers", scene=scene)
+
+
+def typical_front_case(seed: int) -> Case:
+    """The same across 200 km, with the simulator's default layer: the paper's triangle, 600 m thick."""
+    case = front_case(seed, 100e3)
+    kept = ("flh_m", "seed", "coverage", "slope_m", "slope_azimuth_deg", "slope_radius_m")
+    return replace(case, kind="typical layer", scene=Scene(**{name: getattr(case.scene, name) for name in kept}))
 
 
 def handicapped_cases(seed: int) -> list[Case]:

@@ -72,7 +72,8 @@ def is_suspicious(evidence: Evidence, fitted: Fitted, settings: RetrievalSetting
     if evidence.top_seen:
         well_formed = evidence.bottom_seen and evidence.correlation >= _SHARP
         return not _too_shallow(evidence, fitted, settings) and (well_formed or not _lacks_bright_band(evidence))
-    return evidence.rhohv_below - evidence.rhohv_core >= _SHALLOW and not evidence.peak_over_below_db < 0
+    # RHOHV also falls at an echo top, but there reflectivity falls with it.
+    return evidence.rhohv_below - evidence.rhohv_core >= settings.min_depth and not evidence.peak_over_below_db < -1
 
 
 def absence(samples: Samples, settings: RetrievalSettings) -> tuple[Status, Reason]:

@@ -43,7 +43,7 @@ _MIN_RHOHV_ERROR = 0.001
 _MIN_DBZ_ERROR = 1.0
 # Set on simulated volumes so that two sigmas hold about 95 % of the errors. The share of the thickness stands for dips
 # that none of the fitted shapes matches.
-_FIT_ERROR_SCALE, _SHAPE_ERROR_SHARE = 0.72, 0.025
+_FIT_ERROR_SCALE, _SHAPE_ERROR_SHARE = 0.77, 0.025
 _MISFIT_SHARE = 0.15  # and more of the thickness, the more of the curves the layer leaves unexplained
 # What may differ from tilt to tilt, since each looks at another place:
 _RAIN_SNOW_STEP = 0.004  # RHOHV in the rain below against the snow above
