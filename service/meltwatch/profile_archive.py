@@ -11,7 +11,7 @@ from meltwatch.errors import InputError
 from meltwatch.radar import Quantity, Site
 from meltwatch.science.profiles import VerticalProfile
 
-_SCHEMA_FAMILY = b"meltwatch.profile/"
+SCHEMA_FAMILY = b"meltwatch.profile/"
 
 
 class ArchivedProfile(NamedTuple):
@@ -67,7 +67,7 @@ def profile_bytes(
 
 def is_profile(path: Path) -> bool:
     with path.open("rb") as file:
-        return _SCHEMA_FAMILY in file.read(100)
+        return SCHEMA_FAMILY in file.read(100)
 
 
 def read_profile(path: Path) -> ArchivedProfile:

@@ -81,10 +81,17 @@ class Table:
     def __init__(self, source: str, text: str, columns: Sequence[Column]) -> None:
         self._source = source
         with naming(source):
-            self._places, self._rows = _parse(text, columns)
+            self._header, self._rows = _parse(text, columns)
+        self._places = {c.name: place for c in (*columns, _DATE) if (place := _place(self._header, c))}
 
     def has(self, column: Column) -> bool:
         return column.name in self._places
+
+    def unused_heading(self, stems: tuple[str, ...]) -> str | None:
+        """A heading that matched no column although one of its words starts with one of `stems`."""
+        used = {place.position for place in self._places.values()}
+        unused = (name for position, name in enumerate(self._header) if position not in used)
+        return next((one_line(name) for name in unused if any(w.startswith(stems) for w in _words(name))), None)
 
     def texts(self, column: Column) -> list[str]:
         return [row[self._places[column.name].position] for row in self._rows.values()]
@@ -151,7 +158,7 @@ def decode_text(data: bytes) -> str:
     return unicodedata.normalize("NFKC", re.sub("[\ufeff\u200b]", "", text))
 
 
-def _parse(text: str, columns: Sequence[Column]) -> tuple[dict[str, _Place], dict[int, list[str]]]:
+def _parse(text: str, columns: Sequence[Column]) -> tuple[list[str], dict[int, list[str]]]:
     lines = re.findall(r"[^\r\n]*(?:\r*\n|\r|$)", text)
     start, delimiter, header = _find_header(lines, columns)
     rows = {}
@@ -171,7 +178,7 @@ def _parse(text: str, columns: Sequence[Column]) -> tuple[dict[str, _Place], dic
             del rows[min(rows)]
     if not rows:
         raise RefusedError("no rows under the header")
-    return {c.name: place for c in (*columns, _DATE) if (place := _place(header, c))}, rows
+    return header, rows
 
 
 def _records(lines: Sequence[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
