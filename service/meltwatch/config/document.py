@@ -73,8 +73,9 @@ class Document:
                 raise UsageError(f"{place}: a key must be a plain name")
             name = name_node.value.strip()
             key = (*section, name)
-            if name in own:
-                raise UsageError(f"{place}: {'.'.join(key)}: given twice; the first is at {self.places[key]}")
+            if first := next((known for known in own if known.lower() == name.lower()), None):
+                first_place = self.places[(*section, first)]
+                raise UsageError(f"{place}: {'.'.join(key)}: given twice; the first is at {first_place}")
             self.places[key] = place
             if name == "<<":
                 inherited = self._inherited(value, key) | inherited
@@ -126,10 +127,18 @@ def _text_of(path: Path) -> str:
     try:
         text = data.decode(_encoding_of(data))
     except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = "".join(map(_line_of, data.splitlines(keepends=True)))
     # Text pasted from a web page is indented with no-break spaces; DOS editors end a file with Ctrl-Z.
     lines = text.removeprefix("\ufeff").rstrip("\x1a").replace("\xa0", " ").replace("\r\n", "\n").replace("\r", "\n")
     return "\n".join(line.rstrip() for line in lines.split("\n"))
+
+
+def _line_of(data: bytes) -> str:
+    """A comment that was added in Latin-1 must not change how the other lines are read."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
 def _encoding_of(data: bytes) -> str:

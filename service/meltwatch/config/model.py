@@ -61,9 +61,13 @@ class Config(Overridable, _Service):
         folders = (getattr(self, other).directory for other in WITH_FOLDER if other != name)
         return [folder for folder in folders if folder is not None]
 
+    def listed_as(self, radar_id: str) -> str | None:
+        """This radar's key in `radars`. Case does not count, since a variable's name cannot show it."""
+        return next((name for name in self.radars if name.lower() == radar_id.lower()), None)
+
     def for_radar(self, radar_id: str) -> RadarSettings:
         """The general sections with this radar's own keys laid over them."""
-        own = self.radars.get(radar_id, RadarSettings())
+        own = self.radars.get(self.listed_as(radar_id) or radar_id) or RadarSettings()
         return own.model_copy(
             update={name: _overlay(getattr(self, name), getattr(own, name)) for name in Overridable.model_fields}
         )
@@ -84,6 +88,8 @@ def _with_method(settings: _O, method: str) -> _O:
 
 
 def _overlay(general: _S, own: _S) -> _S:
+    if not own.model_fields_set:
+        return general
     update = {name: getattr(own, name) for name in own.model_fields_set}
     nested = {name: _overlay(getattr(general, name), v) for name, v in update.items() if isinstance(v, Section)}
     return general.model_copy(update=update | nested)

@@ -47,7 +47,7 @@ class StateSettings(Section):
     directory: Folder = Path("var/state")
     """Holds the record of what was read and published. Keep it on a local disk."""
     retention_days: float = Field(7.0, gt=0, le=36500)
-    """How long the records of files and their volumes, set aside or not, outlive the files."""
+    """The records of files, set aside or not, and of their volumes outlive the files by at least this long."""
 
 
 class HttpSettings(Section):

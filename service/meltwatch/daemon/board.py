@@ -31,14 +31,14 @@ class Board:
         self._clock = clock
         self._by_id: dict[str, RadarStatus] = {}
         self._full = log.Condition("too many radars; further ones get messages but no gauges", "room for radars again")
-        for radar in config.radars:
-            self.show(self._blank(radar))
         rows = ledger.sql(f"SELECT id, newest_s, curves, {', '.join(_COLUMNS)} FROM radars").fetchall()
         for radar, newest_s, curves, *values in rows:
             messages = ledger.messages(radar, newest_s - _HISTORY_S, newest_s, _MOST_POINTS) if newest_s else []
             status = replace(self._blank(radar), **dict(zip(_COLUMNS, values, strict=True)))
             history = tuple(map(_point, reversed(messages)))
             self.show(replace(status, message=next(iter(messages), None), history=history, curves=_unpack(curves)))
+        for radar in config.radars.keys() - set(map(config.listed_as, self._by_id)):
+            self.show(self._blank(radar))
 
     def label(self, radar: str) -> str:
         return radar if radar in self._by_id else OTHER_RADARS
@@ -93,18 +93,24 @@ class Board:
         if status:
             if status.id not in self._by_id:
                 self._metrics.add_radar(status.id)
+                listed = self._by_id.get(self._config.listed_as(status.id) or "")
+                if listed and listed.last_input_s is None:
+                    self._remove(listed.id)  # it was listed in another case, and would look silent for ever
             self._by_id[status.id] = status
             self._sort()
 
     def forget_silent(self, before_s: float) -> None:
         """Drop the unlisted radars that have sent nothing since this time. Call inside a transaction."""
         for status in self.radars:
-            if status.id not in self._config.radars and (status.last_input_s or 0.0) < before_s:
+            if not self._config.listed_as(status.id) and (status.last_input_s or 0.0) < before_s:
                 self._ledger.sql("DELETE FROM radars WHERE id = ?", (status.id,))
-                self._metrics.remove_radar(status.id)
-                del self._by_id[status.id]
-                self._sort()
+                self._remove(status.id)
                 self._full.clear()
+
+    def _remove(self, radar: str) -> None:
+        self._metrics.remove_radar(radar)
+        del self._by_id[radar]
+        self._sort()
 
     def _sort(self) -> None:
         self.radars = tuple(self._by_id[radar] for radar in sorted(self._by_id))
