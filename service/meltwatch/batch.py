@@ -32,18 +32,25 @@ OnProgress = Callable[[str, int, int], None]  # the stage, how many are done, ho
 _RUN_AHEAD = 32  # jobs a worker, at most, finished but held back by a slow earlier one
 
 
-def find_files(paths: Iterable[Path], config: Config, on_problem: OnProblem) -> list[str]:
-    """Files as given, and folders with their subfolders less `input.ignore`; each file once, sorted."""
-    found: dict[str, str] = {}
+def walk_files(paths: Iterable[Path], config: Config, on_problem: OnProblem) -> Iterator[str]:
+    """Files as given, and folders with their subfolders less `input.ignore`; in no order, and perhaps repeated."""
     for path in paths:
-        names = [str(path)]
-        if path.is_dir():
-            tree = Tree(path, config.input.ignore, config.folders_besides("input"))
-            names = [name for name, _ in tree.walk(lambda name, error: on_problem(_os_problem(name, error)))]
-            if not names:
-                on_problem(InputError(str(path), "the folder holds no files"))
-        for name in names:
-            found.setdefault(os.path.abspath(name), name)  # noqa: PTH100
+        if not path.is_dir():
+            yield str(path)
+            continue
+        tree, empty = Tree(path, config.input.ignore, config.folders_besides("input")), True
+        for name, _ in tree.walk(lambda name, error: on_problem(_os_problem(name, error))):
+            empty = False
+            yield name
+        if empty:
+            on_problem(InputError(str(path), "the folder holds no files"))
+
+
+def find_files(paths: Iterable[Path], config: Config, on_problem: OnProblem) -> list[str]:
+    """Those of `walk_files`, each once, sorted."""
+    found: dict[str, str] = {}
+    for name in walk_files(paths, config, on_problem):
+        found.setdefault(os.path.abspath(name), name)  # noqa: PTH100
     return sorted(found.values())
 
 

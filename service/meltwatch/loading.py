@@ -16,7 +16,8 @@ from meltwatch.radar import Volume
 # What a worker imports before it counts as ready.
 PRELOAD = ("meltwatch.readers.pam", "meltwatch.readers.odim", "meltwatch.pipeline", __name__)
 
-_CACHE_BYTES = 48 << 20  # a Trappes cycle with room to spare
+_CACHE_BYTES = 32 << 20  # a Trappes cycle
+_CACHE_FILES = 128
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +68,7 @@ def load(group: Group) -> Loaded:
     refs = list(group.shares)
     in_hand: dict[tuple[str, int], Volume] = {}
     problems = []
+    _favour(group)
     while True:
         plan = Plan([ref.info for ref in refs])
         try:
@@ -75,6 +77,7 @@ def load(group: Group) -> Loaded:
             problems.append(error)
             refs = [ref for ref in refs if ref.path != error.source]  # a duplicate may stand in
         else:
+            _release(group)
             return Loaded(assemble(plan, shares, group.key.time) if shares else None, plan, tuple(problems))
 
 
@@ -110,32 +113,51 @@ def _read_again(path: str) -> _Contents:
     if stamp is None:
         raise InputError(path, "deleted before its volume was processed")
     try:
-        return _read(path, stamp, keep=False)
+        return _read(path, stamp)
     except InputError as error:
         raise InputError(path, error.cause) from None
 
 
-def _read(path: str, stamp: Stamp, *, keep: bool = True) -> _Contents:
+def _read(path: str, stamp: Stamp) -> _Contents:
     from meltwatch.readers import read_file  # not in the daemon's parent, which imports this module for its types
 
     if cached := _cached(path, stamp):
         return cached
-    _shrink_cache()
+    _shrink_cache(spare=0)
     problems: list[InputError] = []
     found = read_file(Path(path), on_error=problems.append)
     shares = tuple(replace(share, inputs=tuple(map(printable, share.inputs))) for share in found)
     size = sum(moment.codes.nbytes for share in shares for sweep in share.sweeps for moment in sweep.moments.values())
     contents = _Contents(shares, tuple(map(describe, shares)), tuple(map(_bare, problems)), size)
-    if keep or len(shares) > 1:  # an archive may hold the next volume too
-        with _lock:
-            _recent[path, stamp] = contents
+    with _lock:
+        _recent[path, stamp] = contents
+    _shrink_cache(spare=1)
     return contents
 
 
-def _shrink_cache() -> None:
+def _shrink_cache(spare: int) -> None:
+    """The oldest go first. The newest `spare` files stay, however large."""
     with _lock:
-        while len(_recent) > 64 or sum(contents.size for contents in _recent.values()) > _CACHE_BYTES:
+        while len(_recent) > spare and (
+            len(_recent) > _CACHE_FILES or sum(contents.size for contents in _recent.values()) > _CACHE_BYTES
+        ):
             _recent.popitem(last=False)
+
+
+def _favour(group: Group) -> None:
+    """Have other volumes' files make room for those of this one that must be read again."""
+    with _lock:
+        for ref in group.shares:
+            if (ref.path, ref.stamp) in _recent:
+                _recent.move_to_end((ref.path, ref.stamp))
+
+
+def _release(group: Group) -> None:
+    with _lock:
+        for ref in group.shares:
+            contents = _recent.get((ref.path, ref.stamp))
+            if contents and len(contents.shares) == 1:  # an archive may hold the next volume too
+                del _recent[ref.path, ref.stamp]
 
 
 def _bare(error: InputError) -> InputError:

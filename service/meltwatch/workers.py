@@ -27,6 +27,12 @@ EndReason = Literal["crashed", "timed_out", "recycled"]
 _JOBS_PER_WORKER = 1000  # libraries leak; a fresh process gives the memory back
 _START_DEADLINE_S = 120.0
 _RESTART_PAUSE_S = 1.0
+# glibc would hand each freed array back to the kernel, and then pay a page fault for every 4 kB of the next.
+_TUNING = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(16 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(96 << 20),
+}
 _BOOT = "import sys; sys.path[:] = sys.argv[3:]; from meltwatch.worker_main import serve; serve(*sys.argv[1:3])"
 
 
@@ -53,7 +59,7 @@ class _Worker(Generic[T]):
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,  # libraries print banners
-                env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+                env=_TUNING | dict(os.environ),
                 process_group=0,  # Ctrl-C is for the parent
             )
         self.socket.setblocking(False)
@@ -62,11 +68,16 @@ class _Worker(Generic[T]):
         self.warm = False
         self.job: tuple[T] | None = None
         self.jobs_done = 0
+        self.answered_s = 0.0
         self.since_s = time.monotonic()
 
     @property
     def idle(self) -> bool:
         return self.warm and self.job is None
+
+    @property
+    def worn(self) -> bool:
+        return self.jobs_done >= _JOBS_PER_WORKER
 
     def exchange(self) -> bytes | None:
         """Move what can be moved without waiting, and return a reply once it is whole. Raises OSError or EOFError."""
@@ -131,8 +142,8 @@ class Pool(Generic[T]):
         return self.busy < self.count and any(worker.idle for worker in self._workers)
 
     def submit(self, tag: T, function: Callable[..., object], *arguments: object) -> None:
-        """Start a job; `has_room` must hold. It goes to the first idle worker, whose caches are the warmest."""
-        worker = next(worker for worker in self._workers if worker.idle)
+        """Start a job; `has_room` must hold. It goes to the worker that answered last, whose caches are the warmest."""
+        worker = max((worker for worker in self._workers if worker.idle), key=lambda worker: worker.answered_s)
         worker.outgoing += frame((function, arguments))
         worker.job, worker.since_s = (tag,), time.monotonic()
         with contextlib.suppress(OSError):  # a dead worker is found by the next wait
@@ -148,7 +159,9 @@ class Pool(Generic[T]):
                 writing = selectors.EVENT_WRITE if worker.outgoing else 0
                 selector.register(worker.socket, selectors.EVENT_READ | writing)
             selector.select(min([timeout_s, _RESTART_PAUSE_S, *map(self._time_left_s, self._workers)]))
-        return [finished for worker in list(self._workers) if (finished := self._attend(worker))]
+        answers = [finished for worker in list(self._workers) if (finished := self._attend(worker))]
+        self._retire()  # now, since under load a worker is never idle at the next call
+        return answers
 
     def _time_left_s(self, worker: _Worker[T]) -> float:
         allowed_s = float("inf") if worker.idle else self._deadline_s if worker.warm else _START_DEADLINE_S
@@ -166,9 +179,9 @@ class Pool(Generic[T]):
         if job is None:
             worker.warm, self.failed_starts = True, 0
             return None
-        worker.jobs_done += 1
+        worker.jobs_done, worker.answered_s = worker.jobs_done + 1, time.monotonic()
         kind, value, trace = pickle.loads(reply)
-        return Finished(job[0], Failure(kind, value, trace) if kind else value, time.monotonic() - worker.since_s)
+        return Finished(job[0], Failure(kind, value, trace) if kind else value, worker.answered_s - worker.since_s)
 
     def _lose(self, worker: _Worker[T], reason: Literal["crashed", "timed_out"], cause: str) -> Finished[T] | None:
         self._dismiss(worker)
@@ -189,16 +202,17 @@ class Pool(Generic[T]):
         self._workers.remove(worker)
         self._dying.append(worker.process)
 
-    def _keep_staffed(self) -> None:
-        self._dying = [process for process in self._dying if process.poll() is None]
-        worn = [worker for worker in self._workers if worker.jobs_done >= _JOBS_PER_WORKER]
-        # A worn worker serves on until its successor is warm, so that recycling delays nothing.
-        for worker in worn[:1]:
-            if worker.idle and self.warm > self.count:
+    def _retire(self) -> None:
+        """A worn worker serves on until its successor is warm, so that recycling delays nothing."""
+        for worker in list(self._workers):
+            if worker.worn and worker.idle and self.warm > self.count:
                 self._dismiss(worker)
                 self._on_end("recycled", "")
-                worn.remove(worker)
-        while len(self._workers) < self.count + bool(worn) and time.monotonic() >= self._next_start_s:
+
+    def _keep_staffed(self) -> None:
+        self._dying = [process for process in self._dying if process.poll() is None]
+        worn = any(worker.worn for worker in self._workers)
+        while len(self._workers) < self.count + worn and time.monotonic() >= self._next_start_s:
             try:
                 self._workers.append(_Worker(self._preload))
             except OSError as error:

@@ -1,11 +1,14 @@
 """Small simulated volumes, as the files that a radar would deliver."""
 
+import io
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from pathlib import Path
+
+import h5py
 
 from meltwatch.radar import Quantity, Volume
 from meltwatch.simulation.odim_writer import write_odim
@@ -63,6 +66,15 @@ def odim(whole: Volume, prefix: str = "") -> File:
     with tempfile.TemporaryDirectory() as folder:
         (path,) = write_odim(whole, Path(folder))
         return prefix + path.name, path.read_bytes()
+
+
+def edited(file: File, **groups: Mapping[str, object]) -> File:
+    """An ODIM file with other attributes in its top groups."""
+    image = io.BytesIO(file[1])
+    with h5py.File(image, "r+") as opened:
+        for group, attributes in groups.items():
+            opened[group].attrs.update(attributes)
+    return file[0], image.getvalue()
 
 
 def deliver(folder: Path, files: Iterable[File]) -> list[Path]:

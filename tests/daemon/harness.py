@@ -22,13 +22,15 @@ MELTWATCH = str(Path(sys.executable).with_name("meltwatch"))
 _HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
-def wait_for(condition: Callable[[], T | None], what: str = "the condition", timeout_s: float = 90.0) -> T:
+def wait_for(
+    condition: Callable[[], T | None], what: str = "the condition", timeout_s: float = 90.0, pause_s: float = 0.02
+) -> T:
     """The first true value of `condition`. The deadline is generous, for loaded machines."""
     deadline_s = time.monotonic() + timeout_s
     while not (value := condition()):
         if time.monotonic() > deadline_s:
             raise TimeoutError(f"still waiting for {what} after {timeout_s:g} s")
-        time.sleep(0.02)
+        time.sleep(pause_s)
     return value
 
 
@@ -56,6 +58,14 @@ class Daemon:
         }
         self.input.mkdir(parents=True, exist_ok=True)
         self.configure(**sections)
+
+    @classmethod
+    def as_shipped(cls, root: Path) -> Self:
+        """With the product's own defaults in place of the quick ones."""
+        daemon = cls(root)
+        daemon.config.update(input={"directory": "incoming"}, workers={}, logging={})
+        daemon.configure()
+        return daemon
 
     def __enter__(self) -> Self:
         return self
@@ -104,14 +114,20 @@ class Daemon:
     def workers(self) -> list[psutil.Process]:
         return [child for child in psutil.Process(self.process.pid).children() if is_alive(child)]
 
-    def wait(self, condition: Callable[[], T | None], what: str = "the condition", timeout_s: float = 90.0) -> T:
+    def wait(
+        self,
+        condition: Callable[[], T | None],
+        what: str = "the condition",
+        timeout_s: float = 90.0,
+        pause_s: float = 0.02,
+    ) -> T:
         """Like `wait_for`, but gives up as soon as the daemon has ended."""
 
         def checked() -> T | None:
             assert self.process.poll() is None, f"the daemon ended:\n{self.log_file.read_text()[-3000:]}"
             return condition()
 
-        return wait_for(checked, what, timeout_s)
+        return wait_for(checked, what, timeout_s, pause_s)
 
     def wait_for_messages(self, count: int) -> list[dict[str, Any]]:
         self.wait(lambda: len(self.message_names()) >= count, f"{count} messages")
@@ -158,13 +174,14 @@ class Daemon:
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()
 
-    def metrics(self) -> dict[tuple[str, tuple[tuple[str, str], ...]], float]:
-        families = text_string_to_metric_families(self.get("/metrics")[1])
+    def metrics(self, prefix: str = "") -> dict[tuple[str, tuple[tuple[str, str], ...]], float]:
+        lines = [line for line in self.get("/metrics")[1].splitlines() if line.startswith(prefix)]  # parsing is slow
+        families = text_string_to_metric_families("\n".join(lines))
         return {(s.name, tuple(sorted(s.labels.items()))): s.value for family in families for s in family.samples}
 
     def metric(self, name: str, **labels: str) -> float | None:
         """`name` is without the `meltwatch_` prefix."""
-        return self.metrics().get((f"meltwatch_{name}", tuple(sorted(labels.items()))))
+        return self.metrics(f"meltwatch_{name}").get((f"meltwatch_{name}", tuple(sorted(labels.items()))))
 
 
 def is_alive(process: psutil.Process) -> bool:
@@ -172,6 +189,11 @@ def is_alive(process: psutil.Process) -> bool:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def peak_memory_mb(pid: int) -> float:
+    """The most that a process has ever had resident, shared libraries included."""
+    return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
 def _after(pause_s: float) -> bool:

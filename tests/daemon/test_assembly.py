@@ -1,6 +1,8 @@
 """Volumes from several files, through the real daemon. The rules' finer points are in test_assembler.py."""
 
-from tests.daemon.feed import TILTS_DEG, deliver, name_of, odim, only, pam, volume
+from dataclasses import replace
+
+from tests.daemon.feed import TILTS_DEG, deliver, edited, name_of, odim, only, pam, volume
 
 
 def test_count_is_learned_and_survives_a_restart(daemon):
@@ -65,3 +67,25 @@ def test_files_per_moment_and_strangers_without_rhohv(daemon):
     assert daemon.message_names() == [name_of(0)]
     assert [daemon.metric("files_total", outcome=name) for name in ("accepted", "no_rhohv", "unreadable")] == [2, 2, 0]
     assert all("RHOHV" in event["cause"] for event in daemon.events("file not used"))
+
+
+def test_radars_share_the_input_and_each_has_its_own_rule(daemon):
+    daemon.configure(radars={"FRTRA": {"volume": {"sweeps": 3}}})
+    whole = volume(1, radar="counted")
+    scans = [
+        edited(odim(replace(whole, sweeps=(sweep,)), f"{number}-"), what={"object": "SCAN"}, how={"scan_count": 3})
+        for number, sweep in enumerate(whole.sweeps)
+    ]
+    # A radar's name comes from its file, and must not become a path.
+    stray = edited(odim(volume(radar="stray")), what={"source": "NOD:../../x"})
+    sweeps = pam(volume())
+    deliver(daemon.start().input, [*sweeps[:2], *scans[:2], stray])
+    daemon.wait_until_idle(files=5, open_volumes=2)
+    assert daemon.message_names() == [name_of(0, radar="x")]
+
+    deliver(daemon.input, [sweeps[2], scans[2]])
+
+    found = [(m["radar"]["id"], len(m["inputs"]), m["complete"]) for m in daemon.wait_for_messages(3)]
+    assert found == [("counted", 3, True), ("frtra", 3, True), ("x", 1, True)]
+    assert sorted(path.stem for path in (daemon.spool / "latest").iterdir()) == ["counted", "frtra", "x"]
+    assert "FRTRA" not in daemon.get("/metrics")[1]

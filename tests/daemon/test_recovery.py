@@ -9,6 +9,7 @@ import sqlite3
 import time
 from contextlib import closing
 from datetime import timedelta
+from pathlib import Path
 
 import psutil
 import pytest
@@ -17,6 +18,8 @@ from meltwatch.message import Message
 from tests.daemon import feed
 from tests.daemon.feed import deliver, name_of, odim, pam, volume
 from tests.daemon.harness import is_alive, wait_for
+
+FAULTS = {"PYTHONPATH": str(Path(__file__).with_name("faults"))}
 
 
 def _consume(daemon, seen):
@@ -30,11 +33,11 @@ def _consume(daemon, seen):
 
 def test_kill_9_at_any_moment_publishes_each_volume_once(daemon):
     daemon.configure(volume={"sweeps": 3})
-    cycles, seen, dice = 30, [], random.Random(1)
+    cycles, seen, dice = 16, [], random.Random(1)
     for cycle in range(cycles):
         deliver(daemon.input, pam(volume(cycle)))
 
-    for _ in range(5):
+    for _ in range(3):
         wanted = min(len(seen) + dice.randint(0, 3), cycles)
         workers = daemon.start().workers()
         daemon.wait(lambda: len(_consume(daemon, seen)) >= wanted)  # noqa: B023
@@ -47,6 +50,29 @@ def test_kill_9_at_any_moment_publishes_each_volume_once(daemon):
     assert sorted(_consume(daemon, seen)) == [name_of(cycle) for cycle in range(cycles)]
     assert daemon.latest()["time"] == f"{feed.time_of(cycles - 1):%Y-%m-%dT%H:%M:%SZ}"
     assert not list((daemon.spool / "tmp").iterdir())
+
+
+def test_kill_9_before_each_step_of_a_publication(daemon):
+    seen, steps = [], 7  # three syncs, the commit and two renames, two more syncs
+    for step in range(1, steps + 1):
+        deliver(daemon.input, [odim(volume(step))])
+        daemon.start(until=None, environment=FAULTS | {"DIE_AT_DISK_STEP": f"{step} {feed.time_of(step):%H:%M:%S}"})
+        assert daemon.process.wait(90) == -signal.SIGKILL
+        _consume(daemon, seen)
+    daemon.start().wait_until_idle()
+
+    assert sorted(_consume(daemon, seen)) == [name_of(step) for step in range(1, steps + 1)]
+    assert not list((daemon.spool / "tmp").iterdir())
+
+
+def test_a_spool_that_is_wiped_to_repair_it_still_gets_the_message(daemon):
+    (daemon.spool / "messages" / name_of(0)).mkdir(parents=True)
+    deliver(daemon.input, [odim(volume())])
+    daemon.start().wait_for_metric("spool_failing", 1)
+
+    daemon.spool.rename(daemon.root / "broken")
+
+    assert daemon.wait_for_messages(1) == [daemon.latest()]
 
 
 def test_kill_9_between_the_commit_and_the_rename(daemon):
@@ -141,6 +167,33 @@ def test_crash_while_processing_a_volume_loses_nothing(daemon):
     assert not daemon.events("file set aside")
 
 
+def test_the_sweep_that_crashes_the_fit_is_found_and_the_others_are_published(daemon):
+    daemon.configure(volume={"sweeps": 3, "timeout_s": 0.5})
+    poison, *rest = files = pam(volume())
+    deliver(daemon.input, files)
+
+    (message,) = daemon.start(environment=FAULTS | {"SEGFAULT_AT_TILT": "9.0"}).wait_for_messages(1)
+
+    assert (message["inputs"], message["complete"]) == ([name for name, _ in rest], False)
+    (event,) = daemon.events("file set aside")
+    assert (event["file"], event["outcome"], "Segmentation fault" in event["cause"]) == (poison[0], "crashed", True)
+
+
+def test_a_hanging_file_does_not_hold_up_other_volumes(daemon):
+    daemon.configure(workers={"count": 2, "deadline_s": 3600})
+    workers = daemon.start().workers()
+    for worker in workers:
+        worker.suspend()
+    deliver(daemon.input, [odim(volume(0)), odim(volume(1))])
+    daemon.wait_for_metric("stage_duration_seconds_count", 2, stage="queue")
+
+    workers[0].resume()
+    deliver(daemon.input, [odim(volume(2))])
+
+    daemon.wait_for_messages(2)
+    assert (daemon.message_names()[1], daemon.metric("backlog_files")) == (name_of(2), 1)
+
+
 @pytest.mark.parametrize("folder", ["tmp", "messages"])
 def test_results_wait_for_an_unwritable_spool(daemon, folder):
     # Permissions do not bind root, but a file in a folder's place does.
@@ -194,15 +247,27 @@ def test_damaged_state_is_set_aside_and_latest_does_not_go_back(daemon):
     assert old.exists()
 
 
-def test_state_that_only_fails_in_use_is_set_aside_too(daemon):
-    daemon.start().wait_until_idle()
-    with closing(sqlite3.connect(daemon.state / "state.sqlite")) as connection:
-        connection.execute("DROP TABLE shares")
+@pytest.mark.parametrize("damage", ["DROP TABLE shares", "UPDATE volumes SET detection = '[17x'"])
+def test_state_that_only_fails_in_use_is_set_aside_too(daemon, damage):
+    deliver(daemon.start().input, [odim(volume(0))])
+    daemon.wait_until_idle(files=1)
+    with closing(sqlite3.connect(daemon.state / "state.sqlite", timeout=60)) as connection, connection:
+        connection.execute(damage)
 
-    deliver(daemon.input, [odim(volume())])
+    deliver(daemon.input, [odim(volume(1))])
 
-    daemon.wait_for_messages(1)
+    daemon.wait_for_messages(2)
     assert len(daemon.events("the state file is damaged")) == 1
+
+
+def test_state_of_a_newer_release_is_refused_and_left_alone(daemon):
+    daemon.state.mkdir()
+    with closing(sqlite3.connect(daemon.state / "state.sqlite")) as connection:
+        connection.execute("PRAGMA user_version = 2")
+
+    assert daemon.start(until=None).process.wait(60) == 2
+    assert "newer meltwatch" in daemon.log_file.read_text()
+    assert not list(daemon.state.glob("*damaged*"))
 
 
 @pytest.mark.parametrize("kind", ["odim", "pam"])

@@ -7,9 +7,10 @@ from meltwatch.daemon import log
 from meltwatch.daemon.assembler import Assembler
 from meltwatch.daemon.board import Board
 from meltwatch.daemon.clock import Clock
-from meltwatch.daemon.intake import Entry, Intake
+from meltwatch.daemon.intake import Intake
 from meltwatch.daemon.ledger import Ledger
 from meltwatch.daemon.metrics import Metrics
+from meltwatch.daemon.read_queue import Entry
 from meltwatch.daemon.status import Problem
 from meltwatch.errors import InputError
 from meltwatch.folders import Tree, printable, stamp_of
@@ -47,6 +48,7 @@ class FileStage:
 
     def finished(self, entry: Entry, value: Survey | Failure | None) -> None:
         """Take a worker's answer; None is a probe that found nothing wrong. Safe to repeat after a state error."""
+        self.intake.queue.answered(entry)
         if not self.intake.is_current(entry):
             return
         if isinstance(value, Failure):
@@ -88,6 +90,7 @@ class FileStage:
         companion = None if has_rhohv or repeated else entry.path
         for key, ref in shares:
             self.assembler.arrived(key, entry.noticed_s, has_rhohv=ref.info.has_rhohv, companion=companion)
+            self.intake.queue.learn(entry.path, key.radar)
             companion = None
         name = self._tree.relative(entry.path)
         if repeated or has_rhohv:

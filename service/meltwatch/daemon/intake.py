@@ -1,33 +1,18 @@
 """The files of one folder between being noticed and being handled: settling, queued, or with a worker."""
 
-import calendar
 import heapq
 import itertools
 import math
-import re
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from meltwatch.config.service import InputSettings
 from meltwatch.daemon.clock import Clock
+from meltwatch.daemon.read_queue import Entry, ReadQueue
 from meltwatch.daemon.watcher import Sighting, Watcher
 from meltwatch.folders import Stamp, Tree, stamp_of
 
 _OPEN_FILE_PATIENCE_S = 60.0  # how long a writer may pause with the file still open
 _SIGHTINGS_A_TURN = 2000
-_TIME_IN_NAME = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)[T_-]?([0-2]\d)([0-5]\d)")
-
-
-@dataclass(slots=True, eq=False)
-class Entry:
-    path: str
-    stamp: Stamp
-    noticed_s: float
-    queued: bool = False
-    settled: bool = False  # unchanged for the settling time, as opposed to just closed
-    backlog: bool = False  # it was there some time before it was noticed
-    crashes: int = 0
-    probe: bool = False  # already read once; now under suspicion of having broken its volume
 
 
 class Intake:
@@ -42,6 +27,7 @@ class Intake:
     ) -> None:
         self.tree = tree
         self.watcher = Watcher(name, tree, settings.rescan_s, clock, self._is_known, wake)
+        self.queue = ReadQueue(lambda entry: self._entries.get(entry.path) is entry)
         self.backlog = 0
         self._settle_s = settings.settle_s
         self._clock = clock
@@ -50,7 +36,6 @@ class Intake:
         self._entries: dict[str, Entry] = {}
         # Heaps, in which an entry that is no longer current is dropped when it comes to the top.
         self._settling: list[tuple[float, int, Entry]] = []
-        self._queue: list[tuple[float, int, Entry]] = []
         self._by_age: list[tuple[float, int, Entry]] = []
         self._serial = itertools.count(0, -1)
 
@@ -110,19 +95,12 @@ class Intake:
 
     def enqueue(self, entry: Entry) -> None:
         entry.queued = True
-        heapq.heappush(self._queue, (-_likely_time_s(entry), next(self._serial), entry))
+        self.queue.push(entry)
 
     def let_settle(self, entry: Entry) -> None:
         """Take back a file that was tried as soon as it was closed: its writer may not have finished after all."""
         entry.queued = False
         self._settle(entry, self._settle_s)
-
-    def peek(self) -> Entry | None:
-        """The queued file that is likely to be the newest."""
-        return self._top(self._queue)
-
-    def take(self) -> Entry | None:
-        return heapq.heappop(self._queue)[2] if self.peek() else None
 
     def is_current(self, entry: Entry) -> bool:
         """Whether a worker's answer about this entry still holds. If the file has changed, it starts again."""
@@ -168,10 +146,3 @@ class Intake:
         while heap and self._entries.get(heap[0][2].path) is not heap[0][2]:
             heapq.heappop(heap)
         return heap[0][2] if heap else None
-
-
-def _likely_time_s(entry: Entry) -> float:
-    """A guess, only to order the queue: the time in the file's name, else its modification time."""
-    if match := _TIME_IN_NAME.search(entry.path.rpartition("/")[2]):
-        return calendar.timegm((*map(int, match.groups()), 0))
-    return entry.stamp.mtime_ns / 1e9

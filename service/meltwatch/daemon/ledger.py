@@ -4,9 +4,9 @@ import contextlib
 import json
 import os
 import sqlite3
-from collections.abc import Iterable, Iterator
-from dataclasses import asdict
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import TypeAdapter
 
@@ -17,6 +17,8 @@ from meltwatch.folders import Stamp, Tree
 from meltwatch.grouping import Plan, ShareInfo, VolumeKey
 from meltwatch.loading import ShareRef
 from meltwatch.message import Message
+
+T = TypeVar("T")
 
 _SHARE = TypeAdapter(ShareInfo)
 _KEY = "time_s = ? AND radar = ?"  # in the order of a VolumeKey
@@ -80,7 +82,7 @@ class Ledger:
     # Shares
 
     def add_share(self, key: VolumeKey, ref: ShareRef, noticed_s: float) -> None:
-        description = json.dumps(asdict(ref.info), separators=(",", ":"), default=float)
+        description = _SHARE.dump_json(ref.info).decode()
         values = (self._name(ref.path), ref.index, key.radar, key.time_s, noticed_s, ref.info.has_rhohv, description)
         self.sql("INSERT INTO shares VALUES (?, ?, ?, ?, ?, ?, ?)", values)
         self.sql(
@@ -100,7 +102,7 @@ class Ledger:
             key,
         )
         return tuple(
-            ShareRef(self._path(path), Stamp(*map(int, stamp)), position, _SHARE.validate_json(description))
+            ShareRef(self._path(path), Stamp(*map(int, stamp)), position, _share(description))
             for path, position, description, *stamp in rows
         )
 
@@ -135,7 +137,7 @@ class Ledger:
             f" ORDER BY time_s {order} LIMIT ?",
             (*key, count),
         )
-        return [Makeup(*json.loads(text)) for (text,) in rows]
+        return [_decoded(text, lambda text: Makeup(*json.loads(text))) for (text,) in rows]
 
     def close_volume(self, key: VolumeKey) -> None:
         self._update(key, opened_s=None)
@@ -161,7 +163,7 @@ class Ledger:
             " ORDER BY time_s DESC LIMIT ?",
             (radar, from_s, to_s, limit),
         )
-        return [Message.model_validate_json(text) for (text,) in rows]
+        return [_decoded(text, Message.model_validate_json) for (text,) in rows]
 
     def detections_before(self, key: VolumeKey, span_s: float) -> list[Detection]:
         rows = self.sql(
@@ -169,7 +171,7 @@ class Ledger:
             " ORDER BY time_s",
             (*key, key.time_s - span_s),
         )
-        return [Detection(*json.loads(text)) for (text,) in rows]
+        return [_decoded(text, lambda text: Detection(*json.loads(text))) for (text,) in rows]
 
     def forget_volumes(self, before_s: float, now_s: float, limit: int) -> int:
         """Drop finished volumes of which no file is on record. Gives how many volumes were looked at."""
@@ -197,3 +199,16 @@ class Ledger:
 
     def _path(self, name: bytes) -> str:
         return f"{self._tree.root}/{os.fsdecode(name)}"
+
+
+@lru_cache(maxsize=1024)  # a volume's shares are looked at again with each new file
+def _share(text: str) -> ShareInfo:
+    return _decoded(text, _SHARE.validate_json)
+
+
+def _decoded(text: str, decode: Callable[[str], T]) -> T:
+    """SQLite has no checksums, so damage inside a value shows only here."""
+    try:
+        return decode(text)
+    except (ValueError, TypeError):
+        raise sqlite3.DatabaseError("a record cannot be read") from None

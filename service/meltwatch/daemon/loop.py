@@ -11,11 +11,11 @@ from meltwatch.daemon import log, tasks
 from meltwatch.daemon.board import Board
 from meltwatch.daemon.clock import Clock
 from meltwatch.daemon.file_stage import FileStage
-from meltwatch.daemon.intake import Entry
 from meltwatch.daemon.ledger import Ledger
 from meltwatch.daemon.metrics import Metrics, Stage
 from meltwatch.daemon.model_feed import ModelFeed
 from meltwatch.daemon.publisher import Publisher
+from meltwatch.daemon.read_queue import Entry
 from meltwatch.daemon.retention import Retention
 from meltwatch.daemon.state_file import is_damage
 from meltwatch.daemon.status import Snapshot
@@ -137,14 +137,14 @@ class Loop:
         self._publisher.advance()
 
     def _start_job(self) -> bool:
-        if self._models and (entry := self._models.intake.take()):
+        if self._models and (entry := self._models.intake.queue.take()):
             sites = list(self._models.sites.values())
             self._pool.submit((None, partial(self._models.finished, entry, sites)), read_model, entry.path, sites)
             return True
-        entry = self._intake.peek()
+        entry = self._intake.queue.peek()
         held = self._is_surveying_backlog() or len(self._publisher.outbox) >= _MOST_UNPUBLISHED
         volume = None if held else self._assembler.peek()
-        # First come, first served, so that a long queue of volumes does not keep a new file unread.
+        # A file that came after the volume was ready goes first: a long queue of volumes must not keep it unread.
         if volume and not (entry and entry.noticed_s > (volume.sealed_s or 0.0)):
             job = self._volumes.begin(volume)
             if self._models and job.group.shares:
@@ -152,7 +152,7 @@ class Loop:
             arguments = (job.group, self._config.for_radar(volume.key.radar), bool(self._config.archive.directory))
             self._pool.submit(("process", partial(self._volumes.finished, job)), tasks.process_group, *arguments)
         elif entry:
-            self._intake.take()
+            self._intake.queue.take()
             self._start_file(entry)
         return bool(volume or entry)
 

@@ -6,8 +6,9 @@ from pathlib import Path
 from meltwatch.config import Config
 from meltwatch.daemon import log
 from meltwatch.daemon.clock import Clock
-from meltwatch.daemon.intake import Entry, Intake
+from meltwatch.daemon.intake import Intake
 from meltwatch.daemon.metrics import Metrics
+from meltwatch.daemon.read_queue import Entry
 from meltwatch.folders import Stamp, Tree, stamp_of
 from meltwatch.model_store import ModelStore
 from meltwatch.radar import Site
@@ -45,6 +46,7 @@ class ModelFeed:
                 self.intake.look_again(path)
 
     def finished(self, entry: Entry, sites: Sequence[Site], value: list[ModelSeries] | Failure) -> None:
+        self.intake.queue.answered(entry)
         if not self.intake.is_current(entry):
             return
         if isinstance(value, Failure) and value.kind == "unreadable" and not entry.settled:

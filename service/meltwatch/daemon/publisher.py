@@ -91,7 +91,7 @@ class Publisher:
             self.trouble.clear()
 
     def _recover(self) -> None:
-        if not self._tidy:
+        if not (self._tidy or (self.outbox and self.outbox[0].committed)):
             self._spool.move(self._moves)
             self._spool.sync(self._moves)
             self._spool.discard_staged()
@@ -99,6 +99,8 @@ class Publisher:
 
     def _publish(self, item: Outgoing) -> None:
         self._tidy = False
+        if item.committed and not self._spool.is_staged(self._moves[-1][0]):
+            self._stage_again(item.volume, item.committed)
         message = item.committed = item.committed or self._commit(item)
         self._spool.move(self._moves)
         self.outbox.popleft()
@@ -127,6 +129,14 @@ class Publisher:
         if key.time_s > plausible_until_s:
             log.warning("a volume is dated in the future; check the radar's clock", radar=key.radar, volume=_iso(key))
         return message
+
+    def _stage_again(self, volume: OpenVolume, message: Message) -> None:
+        """The rename failed, and whoever repaired the spool emptied tmp/ too."""
+        newest = self._is_newest(volume.key, self._clock.latest_plausible_s(volume.settings.cycle_s))
+        moves = self._spool.stage(self._files(message, newest))
+        with self._ledger.transaction(durable=True):
+            self._ledger.set_moves(moves)
+        self._moves = moves
 
     def _is_newest(self, key: VolumeKey, plausible_until_s: float) -> bool:
         # Both are asked, since either the spool or the state may have been lost.

@@ -35,6 +35,7 @@ class Retention:
         self._also = also
         shortest_days = min(section.retention_days for section in (config.spool, config.state, config.archive))
         self._pause_s = min(max(shortest_days * DAY_S / 4, 0.5), _LONGEST_PAUSE_S)
+        self._next_archive_s = 0.0
         self._round: Iterator[None] | None = None
         self._next_round_s = clock.now_s() + min(self._pause_s, 10.0)
 
@@ -54,7 +55,9 @@ class Retention:
             yield from self._expire(config.spool.directory / name, config.spool.retention_days, _is_output)
         # Another daemon may be about to rename what it staged, so only the long abandoned go.
         yield from self._expire(config.spool.directory / "tmp", max(config.spool.retention_days, 30), lambda path: True)
-        if config.archive.directory:
+        if config.archive.directory and self._clock.now_s() >= self._next_archive_s:
+            # A year of profiles is too many files to look at in every round.
+            self._next_archive_s = self._clock.now_s() + min(config.archive.retention_days / 4, 1) * DAY_S
             yield from self._expire(config.archive.directory, config.archive.retention_days, is_profile)
         for path in config.state.directory.glob(f"{STATE_NAME}.damaged-*"):
             with contextlib.suppress(OSError):

@@ -55,12 +55,22 @@ class Service:
                 input=config.input.directory,
                 spool=config.spool.directory,
             )
+            self._serve_despite_damage()
+        log.info("stopped")
+
+    def _serve_despite_damage(self) -> None:
+        """For damage that the check at start did not show. If a fresh state fails too, the disk is to blame."""
+        directory = self._config.state.directory
+        try:
+            self._serve()
+        except sqlite3.DatabaseError as error:
+            if not state_file.is_damage(error):
+                raise OSError(f"the state in {directory} cannot be read: {error}") from None
+            state_file.set_aside(directory, str(error))
             try:
                 self._serve()
-            except sqlite3.DatabaseError as error:  # damage that the check at start did not show
-                state_file.set_aside(config.state.directory, str(error))
-                self._serve()
-        log.info("stopped")
+            except sqlite3.DatabaseError as again:
+                raise OSError(f"the state in {directory} is damaged for the second time: {again}") from None
 
     def _serve(self) -> None:
         config = self._config

@@ -52,12 +52,16 @@ class Spool:
         """Safe to repeat: a staged file that is gone has been published, whatever became of it since."""
         for staged, destination in moves:
             target = self.directory / destination
-            try:
-                (self._tmp / staged).stat()
-            except FileNotFoundError:
-                continue
-            target.parent.mkdir(parents=True, exist_ok=True)
-            (self._tmp / staged).replace(target)
+            if self.is_staged(staged):
+                target.parent.mkdir(parents=True, exist_ok=True)
+                (self._tmp / staged).replace(target)
+
+    def is_staged(self, name: str) -> bool:
+        try:
+            (self._tmp / name).stat()
+        except FileNotFoundError:
+            return False
+        return True
 
     def sync(self, moves: Iterable[Move]) -> None:
         for folder in {(self.directory / destination).parent for _, destination in moves}:

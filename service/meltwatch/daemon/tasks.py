@@ -26,7 +26,9 @@ def process_group(group: Group, settings: RadarSettings, with_profile: bool) -> 
     if loaded.volume is None:
         return Processed(None, loaded.plan, loaded.problems)
     result = process(loaded.volume, settings, with_profile=with_profile)
-    profile = profile_bytes(loaded.volume.site, loaded.volume.time, result.profile) if result.profile else None
+    volume, message, profile = loaded.volume, result.message, None
+    if result.profile:
+        profile = profile_bytes(volume.site, volume.time, result.profile, message.flh_m, message.bbt_m)
     return Processed(replace(result, profile=None), loaded.plan, loaded.problems, profile)
 
 

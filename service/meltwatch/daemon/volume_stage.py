@@ -82,7 +82,7 @@ class VolumeStage:
         return Outgoing(volume, processed.result, plan, complete, processed.profile, self._clock.now_s())
 
     def _drop_lost_files(self, job: VolumeJob, processed: Processed) -> bool:
-        """Strike the files that could not be read again. True if one was sent anew, so the volume should wait for it."""
+        """Strike the files that could not be read again. True if one was sent anew, and must be waited for."""
         stamps = {ref.path: ref.stamp for ref in job.group.shares}
         resent = False
         for problem in processed.problems:

@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from watchdog.events import FileSystemEvent, FileSystemEventHandler
+from watchdog import events
 from watchdog.observers import Observer
 from watchdog.observers.api import BaseObserver
 
@@ -21,7 +21,13 @@ from meltwatch.folders import Stamp, Tree, identity_of, stamp_of
 _CHECK_S = 0.5  # how often the folder and the event thread are checked
 _MOST_QUEUED_EVENTS = 100_000  # past this the scan takes over
 _MOST_OPEN_FILES = 10_000
-_SCAN_REST = 10  # rest at least this many times a scan's CPU time, however large the tree
+_SCAN_REST = 20  # rest at least this many times a scan's CPU time, however large the tree
+# Not "modified", which comes with every write.
+_EVENTS: list[type[events.FileSystemEvent]] = [
+    *(events.FileCreatedEvent, events.FileMovedEvent),
+    *(events.FileOpenedEvent, events.FileClosedEvent, events.FileClosedNoWriteEvent),
+    *(events.DirCreatedEvent, events.DirMovedEvent, events.DirDeletedEvent),
+]
 
 
 class Sighting(NamedTuple):
@@ -32,7 +38,7 @@ class Sighting(NamedTuple):
     at_start: bool = False
 
 
-class Watcher(FileSystemEventHandler):
+class Watcher(events.FileSystemEventHandler):
     def __init__(
         self,
         name: str,
@@ -82,11 +88,9 @@ class Watcher(FileSystemEventHandler):
         self._stop.set()
         self._thread.join(1)
 
-    def dispatch(self, event: FileSystemEvent) -> None:
+    def dispatch(self, event: events.FileSystemEvent) -> None:
         """Runs in watchdog's thread."""
         kind = event.event_type
-        if kind in ("modified", "attrib") or (kind == "deleted" and not event.is_directory):
-            return
         path = (
             self._tree.root + os.fsdecode(event.dest_path if kind == "moved" else event.src_path)[len(self._watched) :]
         )
@@ -137,7 +141,7 @@ class Watcher(FileSystemEventHandler):
         self._watched = os.path.realpath(self._tree.root)
         try:
             self._observer = _new_observer()
-            self._observer.schedule(self, self._watched, recursive=True)
+            self._observer.schedule(self, self._watched, recursive=True, event_filter=_EVENTS)
             self._observer.start()
         except OSError as error:
             self._unwatch()
