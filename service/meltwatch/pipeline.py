@@ -1,20 +1,21 @@
 """One volume in, one message out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from meltwatch.config import RadarSettings
 from meltwatch.message import Fit, Message, Radar, Sector
-from meltwatch.radar import Site, Volume
+from meltwatch.radar import Site, Sweep, Volume
 from meltwatch.result import Result
 from meltwatch.science.averaging import average
 from meltwatch.science.beam import Beam
-from meltwatch.science.calibration import zdr_bias_db
-from meltwatch.science.noise import assess_noise
+from meltwatch.science.calibration import VERTICAL_DEG, zdr_bias_db
+from meltwatch.science.noise import Noise, assess_noise
 from meltwatch.science.paper import retrieve_paper
-from meltwatch.science.profiles import vertical_profile
+from meltwatch.science.profiles import VerticalProfile, vertical_profile
 from meltwatch.science.qc import CleanSweep, clean
 from meltwatch.science.robust import retrieve_robust
 from meltwatch.science.settings import RetrievalSettings
@@ -24,34 +25,31 @@ DEFAULT_BEAMWIDTH_DEG = 1.0
 _HEADROOM_M = 1500.0  # kept above the highest layer searched, for its upper shoulder
 
 
+class _Scan(NamedTuple):
+    sweep: Sweep
+    beam: Beam
+    noise: Noise | None
+
+
 def process(volume: Volume, settings: RadarSettings, *, with_profile: bool = False) -> Result:
-    sweeps = quality_control(volume, settings)
-    found = find_layer(sweeps, settings.retrieval)
-    rain_below_m = None if found.flh_m is None or found.bbt_m is None else found.flh_m - found.bbt_m
+    scans = _scans(volume, settings)
+    # Each sweep is reduced to curves before the next is cleaned, so that only one is in memory at a time.
+    found = find_layer(_cleaned(scans, settings), settings.retrieval)
     return Result(
         message=to_message(volume, found, settings),
         curves=found.curves,
         header_freezing_level_m=volume.header_freezing_level_m,
-        zdr_bias_db=None if rain_below_m is None else zdr_bias_db(sweeps, rain_below_m),
-        profile=vertical_profile(sweeps, settings.profiles, settings) if with_profile and sweeps else None,
+        zdr_bias_db=_zdr_bias_db(scans, found, settings),
+        profile=_profile(scans, settings) if with_profile else None,
     )
 
 
 def quality_control(volume: Volume, settings: RadarSettings) -> list[CleanSweep]:
     """The sweeps that have RHOHV within reach, lowest first, with noise corrected and non-weather echo marked."""
-    sweeps = sorted((s for s in volume.sweeps if "RHOHV" in s.moments), key=lambda s: (s.elevation_deg, s.time))
-    altitude_m = _site(volume, settings).altitude_m
-    cleaned = []
-    for sweep, noise in zip(sweeps, assess_noise(sweeps, settings), strict=True):
-        beamwidth_deg = settings.beamwidth_deg or sweep.beamwidth_deg or DEFAULT_BEAMWIDTH_DEG
-        beam = Beam(round(sweep.elevation_deg, 2), round(beamwidth_deg, 3), round(altitude_m))
-        cleaned.append(clean(sweep, beam, noise, settings.qc, settings.retrieval.max_flh_m + _HEADROOM_M))
-    return [sweep for sweep in cleaned if sweep.range_m.size > 1]
+    return list(_cleaned(_scans(volume, settings), settings))
 
 
-def find_layer(sweeps: Sequence[CleanSweep], settings: RetrievalSettings) -> Retrieval:
-    if not sweeps:
-        return Retrieval("insufficient_data", "no_precipitation")
+def find_layer(sweeps: Iterable[CleanSweep], settings: RetrievalSettings) -> Retrieval:
     if settings.method == "paper":
         return retrieve_paper(sweeps)
     return retrieve_robust([average(sweep, settings.sectors) for sweep in sweeps], settings)
@@ -89,6 +87,34 @@ def to_message(volume: Volume, found: Retrieval, settings: RadarSettings) -> Mes
         ),
         inputs=volume.inputs,
     )
+
+
+def _scans(volume: Volume, settings: RadarSettings) -> list[_Scan]:
+    sweeps = sorted((s for s in volume.sweeps if "RHOHV" in s.moments), key=lambda s: (s.elevation_deg, s.time))
+    altitude_m = round(_site(volume, settings).altitude_m)
+    scans = []
+    for sweep, noise in zip(sweeps, assess_noise(sweeps, settings), strict=True):
+        beamwidth_deg = settings.beamwidth_deg or sweep.beamwidth_deg or DEFAULT_BEAMWIDTH_DEG
+        scans.append(_Scan(sweep, Beam(round(sweep.elevation_deg, 2), round(beamwidth_deg, 3), altitude_m), noise))
+    return scans
+
+
+def _cleaned(scans: Iterable[_Scan], settings: RadarSettings) -> Iterator[CleanSweep]:
+    max_height_m = settings.retrieval.max_flh_m + _HEADROOM_M
+    return filter(lambda sweep: sweep.range_m.size > 1, (clean(*scan, settings.qc, max_height_m) for scan in scans))
+
+
+def _zdr_bias_db(scans: Iterable[_Scan], found: Retrieval, settings: RadarSettings) -> float | None:
+    if found.flh_m is None or found.bbt_m is None:
+        return None
+    vertical = (scan for scan in scans if scan.beam.elevation_deg >= VERTICAL_DEG)
+    return zdr_bias_db(list(_cleaned(vertical, settings)), below_m=found.flh_m - found.bbt_m)
+
+
+def _profile(scans: Iterable[_Scan], settings: RadarSettings) -> VerticalProfile | None:
+    nearest_first = sorted(scans, key=lambda scan: abs(scan.beam.elevation_deg - settings.profiles.elevation_deg))
+    sweep = next(_cleaned(nearest_first, settings), None)
+    return None if sweep is None else vertical_profile([sweep], settings.profiles, settings)
 
 
 def _site(volume: Volume, settings: RadarSettings) -> Site:

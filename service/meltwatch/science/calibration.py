@@ -8,7 +8,7 @@ from meltwatch.radar import Floats, Quantity
 from meltwatch.science.qc import CleanSweep
 from meltwatch.science.settings import Calibration
 
-_VERTICAL_DEG = 88.0
+VERTICAL_DEG = 88.0
 _PURE_RHOHV = 0.97  # rain or dry snow: no phase shift on backscatter
 _FIRST_GATES = 10  # near enough that propagation has added little phase
 _HARMONICS = 2
@@ -64,7 +64,7 @@ def zdr_bias_db(sweeps: Sequence[CleanSweep], below_m: float) -> float | None:
     """
     means = []
     for sweep in sweeps:
-        if sweep.beam.elevation_deg >= _VERTICAL_DEG and "ZDR" in sweep.moments:
+        if sweep.beam.elevation_deg >= VERTICAL_DEG and "ZDR" in sweep.moments:
             zdr = sweep.moments["ZDR"]
             rain = sweep.keep & (sweep.moments["RHOHV"] > _PURE_RHOHV) & ~np.isnan(zdr)
             usable = (rain.mean(axis=0) > 0.8) & (sweep.beam.height_m(sweep.range_m) < below_m)

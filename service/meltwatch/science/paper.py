@@ -1,6 +1,6 @@
 """The method exactly as published: the best correlation over a fixed grid, on whole curves."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -21,11 +21,13 @@ _LAYERS = [Layer(top, thickness) for top in TOPS_M.tolist() for thickness in THI
 _GRID_SIGMA_M = 200 / 12**0.5  # the paper gives no uncertainty; this is only the rounding to its grid
 
 
-def retrieve_paper(sweeps: Sequence[CleanSweep]) -> Retrieval:
-    geometries = [gate_geometry(sweep) for sweep in sweeps]
-    means = [gate_means(sweep.moments["RHOHV"], sweep.keep) for sweep in sweeps]
-    observed = [np.where(coverage >= MIN_COVERAGE, mean, np.nan) for mean, coverage in means]
-    correlation = _correlations(np.concatenate(observed), np.concatenate([_templates(g) for g in geometries]))
+def retrieve_paper(sweeps: Iterable[CleanSweep]) -> Retrieval:
+    geometries, observed = [], []
+    for sweep in sweeps:
+        mean, coverage = gate_means(sweep.moments["RHOHV"], sweep.keep)
+        geometries.append(gate_geometry(sweep))
+        observed.append(np.where(coverage >= MIN_COVERAGE, mean, np.nan))
+    correlation = _correlations(observed, geometries)
     if np.isnan(correlation).all():
         return Retrieval("insufficient_data", "no_precipitation")
 
@@ -55,11 +57,13 @@ def _templates(geometry: Geometry) -> Floats:
     return measured_rhohv(geometry.beam.weights(np.array(geometry.edges_m)), profiles(np.array(_LAYERS)).rhohv)
 
 
-def _correlations(observed: Floats, simulated: Floats) -> Floats:
+def _correlations(curves: list[Floats], geometries: list[Geometry]) -> Floats:
+    observed = np.concatenate([[], *curves])
     valid = ~np.isnan(observed)
     if valid.sum() < 3:
         return np.full(len(_LAYERS), np.nan)
-    data, model = observed[valid] - observed[valid].mean(), simulated[valid].astype(float)
+    data = observed[valid] - observed[valid].mean()
+    model = np.concatenate([_templates(geometry) for geometry in geometries])[valid].astype(float)
     model -= model.mean(axis=0)
     # A candidate that no beam touches is flat but for rounding, and correlates with nothing.
     spread = np.where(np.ptp(model, axis=0) > 1e-5, np.linalg.norm(model, axis=0), np.nan)

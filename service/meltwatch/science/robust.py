@@ -30,6 +30,8 @@ class _Candidate(NamedTuple):
 
 
 def retrieve_robust(tilts: Sequence[Curves], settings: RetrievalSettings) -> Retrieval:
+    if not tilts:
+        return Retrieval("insufficient_data", "no_precipitation")
     grids, views = search(tilts, settings), gather(tilts, settings)
     best, plausible = _choose(_candidates(grids[0], views[0], tilts, settings), settings)
     if best is not None and best.objection is None:

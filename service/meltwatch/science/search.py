@@ -15,7 +15,7 @@ from meltwatch.science.settings import RetrievalSettings
 TOP_STEP_M = 100.0
 THICKNESSES_M = (200.0, 350.0, 500.0, 700.0, 950.0, 1250.0, 1600.0)
 SHOULDER_M = 600.0
-CACHED_TILTS = 48  # about 1.2 MB each
+CACHED_TILTS = 32  # about 1.2 MB each
 
 _HALF_BEAM_SIGMAS = 1.67
 _INDEPENDENT_RISE_M = 100.0  # a curve's departures from the model stay alike over about this height
