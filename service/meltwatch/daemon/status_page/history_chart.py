@@ -11,7 +11,7 @@ from meltwatch.science.verdict import Status
 
 _HOUR_S = 3600
 _DAY_S = 24 * _HOUR_S
-_TICK_HOURS = {4: 1, 8: 2, 12: 2, 24: 4}  # by the hours shown: fewer than 24 until there is that much history
+_TICK_HOURS = {3: 1, 6: 1, 12: 2, 24: 4}  # by the hours shown: fewer than 24 until there is that much history
 _STRIP = 0.04  # of the chart's height
 _LEGEND = (
     ("top", "freezing level"),

@@ -87,7 +87,7 @@ def _headline(radar: RadarStatus, now_s: float) -> str:
     """What rainfall correction is being told, and how old that is."""
     message = radar.message
     best = message.best_estimate if message else None
-    height = f"{best.flh_m}<small> ± {best.flh_sigma_m} m</small>" if best else "—"
+    height = f"<b>{best.flh_m}</b> <small>± {best.flh_sigma_m} m</small>" if best else "—"
     age = words.age(message.time.timestamp(), now_s) if message else ""
     return (
         f'<h2>{_text(radar.id)}</h2><p class="height">{height}</p>'
