@@ -53,8 +53,8 @@ def test_units_and_likelihood_settle_three_decimals(tmp_path, header, cell):
 
 
 def test_markers_and_sentinels_are_no_value(tmp_path):
-    rows = "".join(f"2024-12-01,{cell}\n" for cell in ("", "NA", "#N/A", "-9999", "9999", "1e400", "5"))
-    np.testing.assert_equal(table(tmp_path, f"time,height\n{rows}").numbers(HEIGHT), [np.nan] * 6 + [5])
+    rows = "".join(f"2024-12-01,{cell}\n" for cell in ("", "NA", "#N/A", "#DIV/0!", "-9999", "9999", "1e400", "5"))
+    np.testing.assert_equal(table(tmp_path, f"time,height\n{rows}").numbers(HEIGHT), [np.nan] * 7 + [5])
 
 
 @pytest.mark.parametrize(
@@ -67,6 +67,7 @@ def test_markers_and_sentinels_are_no_value(tmp_path):
         ("time;height\n2024-12-01;1,240", 'line 2: "1,240" may be 1.24 or 1240: write'),
         ("time,height\n2024-12-01,1240,5", "line 2 has more cells than the header"),
         ("time,height\n2024-12-01,high", 'line 2: "high" is not a number'),
+        ("time,height\n2024-12-01,850-", 'line 2: "850-" is not a number'),
         ("time,height\n2024-12-01,850 hPa", 'line 2: "850 hPa" has a unit'),
         ("time,height\n07:00,900", 'line 2: "07:00" is not a date and time'),
         ("time,height\n2024-12-01 07:00 CET,900", "time zone CET"),

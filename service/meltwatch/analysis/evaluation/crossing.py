@@ -21,22 +21,23 @@ class Level(NamedTuple):
 def split_profiles(levels: Sequence[Level]) -> Iterator[list[Level]]:
     """One aircraft's or station's reports, cut at each pause and wherever they return to heights already passed."""
     profile: list[Level] = []
-    senses = {1, -1}  # up and down, until the profile shows which
+    reached_m: dict[int, float] = {}  # for each sense that the profile may still have, up (1) or down (-1), how far
     for _, reports in groupby(sorted(levels, key=lambda level: level[:3]), lambda level: level.time_s):
         block = list(reports)
-        if profile:
-            senses = {sense for sense in senses if _carries_on(profile, block, sense)}
-            if not senses or block[0].time_s - profile[-1].time_s > MAX_PAUSE_S:
+        low_m, high_m = block[0].height_m, block[-1].height_m
+        starts_m, ends_m = {1: low_m, -1: -high_m}, {1: high_m, -1: -low_m}
+        reached_m = {
+            sense: max(far_m, ends_m[sense])
+            for sense, far_m in reached_m.items()
+            if starts_m[sense] >= far_m - _WOBBLE_M
+        }
+        if not reached_m or block[0].time_s - profile[-1].time_s > MAX_PAUSE_S:
+            if profile:
                 yield profile
-                profile, senses = [], {1, -1}
+            profile, reached_m = [], ends_m
         profile += block
     if profile:
         yield profile
-
-
-def _carries_on(profile: list[Level], block: list[Level], sense: int) -> bool:
-    reached_m = max(sense * level.height_m for level in profile)
-    return min(sense * level.height_m for level in block) >= reached_m - _WOBBLE_M
 
 
 def zero_crossing(profile: Sequence[Level]) -> Level | None:
@@ -49,9 +50,7 @@ def zero_crossing(profile: Sequence[Level]) -> Level | None:
             if cold.height_m - warm.height_m > MAX_STEP_M:
                 return None
             share = warm.temperature_c / (warm.temperature_c - cold.temperature_c)
-            return (warm if share < 0.5 else cold)._replace(
-                time_s=warm.time_s + share * (cold.time_s - warm.time_s),
-                height_m=warm.height_m + share * (cold.height_m - warm.height_m),
-                temperature_c=0.0,
-            )
+            height_m = warm.height_m + share * (cold.height_m - warm.height_m)
+            nearest = min(levels, key=lambda level: (level.position_deg is None, abs(level.height_m - height_m)))
+            return Level(warm.time_s + share * (cold.time_s - warm.time_s), height_m, 0.0, nearest.position_deg)
     return None

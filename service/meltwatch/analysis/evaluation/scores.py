@@ -31,8 +31,8 @@ class Errors(BaseModel):
     """Radar minus reference."""
 
     count: int
-    bias_m: float | None = None
-    rmse_m: float | None = None
+    bias_m: int | None = None
+    rmse_m: int | None = None
     correlation: float | None = None
 
 
@@ -124,7 +124,7 @@ def _errors(heights_m: Iterable[tuple[float | None, float]]) -> Errors:
     varies = errors_m.size >= _MIN_CORRELATED and np.ptp(known_m, axis=1).all()
     return Errors(
         count=errors_m.size,
-        bias_m=round(float(errors_m.mean()), 1),
-        rmse_m=round(float(np.sqrt(np.mean(errors_m**2))), 1),
+        bias_m=round(float(errors_m.mean())),
+        rmse_m=round(float(np.sqrt(np.mean(errors_m**2)))),
         correlation=round(float(np.corrcoef(known_m)[0, 1]), 3) if varies else None,
     )

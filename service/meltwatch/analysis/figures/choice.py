@@ -21,7 +21,7 @@ from meltwatch.errors import InputError, UsageError
 from meltwatch.message import Radar
 from meltwatch.radar import Site
 
-_OF_ONE_VOLUME: dict[str, Callable[[Inspection], Figure]] = {
+OF_ONE_VOLUME: dict[str, Callable[[Inspection], Figure]] = {
     "page": page.page_figure,
     "ppi": partial(ppi.ppi_figure, before_qc=False),
     "ppi-raw": partial(ppi.ppi_figure, before_qc=True),
@@ -74,7 +74,7 @@ def _volume(request: Request, inputs: Inputs) -> Drawing:
             heights_m = _heights_m(request.references, message.radar, message.time, message.time)
             draw = partial(profiles.volume_profiles_figure, seen, heights_m)
         else:
-            draw = partial(_OF_ONE_VOLUME[request.kind], seen)
+            draw = partial(OF_ONE_VOLUME[request.kind], seen)
         caption = f"{heading(message)}: {verdict(message)}{_among(len(groups), 'newest', 'volumes', request)}"
         return Drawing(draw, message.radar.id, message.time, caption)
     raise InputError(f"{group.key.radar} at {group.key.time:%Y-%m-%d %H:%M}", "nothing to draw")

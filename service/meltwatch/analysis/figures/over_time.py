@@ -76,7 +76,7 @@ def time_height_figure(columns: Sequence[Column]) -> Figure:
         look: dict[str, Any] = {
             "color": "white",
             "markeredgecolor": "black",
-            "markeredgewidth": 0.1 * size,
+            "markeredgewidth": 0.5,
             "markersize": size,
         }
         if not np.isnan(tops_km).all():
@@ -90,7 +90,7 @@ def time_height_figure(columns: Sequence[Column]) -> Figure:
     angles = sorted({f"{column.elevation_deg:.1f}°" for column in columns}, key=lambda text: float(text[:-1]))
     figure.supylabel(HEIGHT_LABEL, fontsize=9)
     figure.suptitle(f"{columns[0].site.id}: azimuth means at {' to '.join(dict.fromkeys([angles[0], angles[-1]]))}")
-    legend_below(figure)
+    legend_below(figure, marker_scale=6 / size)
     return figure
 
 

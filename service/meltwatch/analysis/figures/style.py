@@ -82,11 +82,13 @@ def shade_layer(axes: Axes, flh_m: float | None, bbt_m: float | None) -> None:
             axes.axhspan((flh_m - bbt_m) / 1000, flh_m / 1000, color="black", alpha=0.05, linewidth=0)
 
 
-def legend_below(figure: Figure, columns: int = 6) -> None:
+def legend_below(figure: Figure, columns: int = 6, marker_scale: float = 1.0) -> None:
     """Each label once, under the figure, but for those of axes that have a legend of their own."""
     entries: dict[str, Any] = {}
     for axes in (axes for axes in figure.axes if axes.get_legend() is None):
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+        figure.legend(
+            entries.values(), entries.keys(), loc="outside lower center", ncols=columns, markerscale=marker_scale
+        )

@@ -16,7 +16,7 @@ from typing import Any, Self
 from pydantic import TypeAdapter
 
 from meltwatch.errors import UsageError
-from meltwatch.folders import Stamp, stamp_of
+from meltwatch.folders import Stamp
 from meltwatch.grouping import ShareInfo, VolumeKey
 from meltwatch.loading import Group, ShareRef
 from meltwatch.message import Message
@@ -94,7 +94,7 @@ class Journal:
     def is_empty(self) -> bool:
         return not self._one("SELECT count(*) FROM files WHERE done")
 
-    def set_files(self, paths: Iterable[str]) -> int:
+    def set_files(self, files: Iterable[tuple[str, Stamp]]) -> int:
         """Make these the archive, forgetting the files that have changed or gone. Returns how many there are.
 
         If there is none, a disk is probably not mounted, and nothing is forgotten.
@@ -104,7 +104,7 @@ class Journal:
             self._db.executemany(
                 "INSERT INTO files VALUES (?, ?, 1, 0) ON CONFLICT DO UPDATE "
                 "SET seen = 1, done = done AND stamp = excluded.stamp, stamp = excluded.stamp",
-                ((os.fsencode(path), repr(tuple(stamp_of(path) or ()))) for path in paths),
+                ((os.fsencode(path), repr(tuple(stamp))) for path, stamp in files),
             )
             if count := int(self._one("SELECT count(*) FROM files WHERE seen")):
                 self._db.execute("DELETE FROM files WHERE NOT seen")

@@ -17,6 +17,7 @@ from meltwatch.analysis.table import chunks, to_row, write_table
 from meltwatch.batch import Batch, Estimator, OnProblem, OnProgress, group_shares, process_volume, walk_files, work_on
 from meltwatch.config import Config, RadarSettings
 from meltwatch.errors import InputError
+from meltwatch.folders import Stamp, stamp_of
 from meltwatch.grouping import volume_key
 from meltwatch.loading import Group, ShareRef, survey
 from meltwatch.radar import Volume
@@ -70,15 +71,19 @@ class Reprocessing:
             write_table(output, self._rows(journal, rows))
         return rows
 
-    def _files(self, paths: Sequence[Path], output: Path) -> Iterator[str]:
+    def _files(self, paths: Sequence[Path], output: Path) -> Iterator[tuple[str, Stamp]]:
         """Absolute, for a cluster's sake, and so that a run can be resumed from another folder."""
         ours = [output, partial_name(output), *(f"{work_file(output)}{end}" for end in ("", "-wal", "-journal"))]
         skipped = {os.path.abspath(str(name)) for name in ours}  # noqa: PTH100
         for count, name in enumerate(walk_files(paths, self.config, self.on_problem), 1):
             if count % 1000 == 0:
                 self.on_progress("Listing", count, count)
-            if (path := os.path.abspath(name)) not in skipped:  # noqa: PTH100
-                yield path
+            if (path := os.path.abspath(name)) in skipped:  # noqa: PTH100
+                continue
+            if stamp := stamp_of(path):
+                yield path, stamp
+            else:
+                self.on_problem(InputError(name, "not a regular file" if Path(path).exists() else "no such file"))
 
     def _survey(self, journal: Journal, read: int, files: int) -> None:
         self.on_progress("Reading", read, files)

@@ -1,0 +1,138 @@
+import json
+import math
+import sys
+
+import pytest
+
+from meltwatch.analysis.table import to_row, write_table
+from meltwatch.daemon.spool import latest_name, message_name
+from tests.analysis.messages import json_lines, message
+
+MESSAGES = [message(0, 2100), message(1, 1900), message(2, None, best_m=1850), message(3, 1800, revision=10)]
+HEIGHTS = """time,height,lat,lon
+2024-12-17T06:29Z,2000,48.7,2.0
+2024-12-17T06:59Z,2000,48.7,2.0
+2024-12-17T07:06Z,2000,48.7,3.0
+2024-12-17T07:06Z,500,48.7,3.5
+2024-12-17T07:09Z,1800,48.7,2.0
+2024-12-17T07:40Z,1500,48.7,2.0
+"""
+# The first is too early, the fourth 109 km away, and the fifth meets no detection: errors of +100, -100 and +300 m.
+EXPECTED = {"count": 3, "bias_m": 100, "rmse_m": round(math.sqrt(110_000 / 3)), "correlation": 0.756}
+
+
+@pytest.fixture
+def evaluate(meltwatch, tmp_path):
+    def run(*words, heights=HEIGHTS):
+        (tmp_path / "heights.csv").write_text(heights)
+        return meltwatch("evaluate", *words, "--reference", tmp_path / "heights.csv")
+
+    return run
+
+
+@pytest.fixture
+def lines(tmp_path):
+    return json_lines(tmp_path / "messages.jsonl", MESSAGES)
+
+
+def spool(path):
+    files = {message_name(each): each for each in [*MESSAGES[:-1], message(3, 900, revision=9)]}
+    files |= {latest_name("frtra"): MESSAGES[-1], "tmp/staged": message(3, 700, revision=11)}
+    for name, each in files.items():
+        (path / name).parent.mkdir(parents=True, exist_ok=True)
+        (path / name).write_text(each.model_dump_json())
+
+
+def table(path):
+    write_table(path, map(to_row, MESSAGES))
+
+
+def resaved_table(path):
+    table(path)
+    text = path.read_text().replace(",", ";").replace("48.7", "48,7").replace("2.0", "2,0")
+    path.write_text(text.replace("2024-12-17T", "17/12/2024 ").replace(":00Z", ""), encoding="utf-8-sig")
+
+
+SOURCES = {
+    "spool": spool,
+    "revised.jsonl": lambda path: json_lines(path, [*reversed(MESSAGES), message(3, 900, revision=2)]),
+    "indented.json": lambda path: path.write_text("\n".join(m.model_dump_json(indent=2) for m in MESSAGES), "utf-16"),
+    "table.csv": table,
+    "table.parquet": table,
+    "resaved.csv": resaved_table,
+}
+
+
+@pytest.mark.parametrize("name", SOURCES)
+def test_each_source_gives_the_scores_of_the_last_revisions(tmp_path, evaluate, name):
+    SOURCES[name](tmp_path / name)
+    status, out, err = evaluate(tmp_path / name, "--json")
+    result = json.loads(out)
+    assert (status, err, result["schema"], result["volumes"]) == (0, "", "meltwatch.evaluation/1", 4)
+    scores = result["radars"]["frtra"]
+    assert (scores["flh"], scores["matched"], scores["detection_rate"]) == (EXPECTED, 4, 0.75)
+    assert scores["best_estimate"] == {"count": 1, "bias_m": 50, "rmse_m": 50, "correlation": None}
+
+
+def test_the_table_and_the_figure(tmp_path, evaluate, lines):
+    status, out, _ = evaluate(lines, "--figure", tmp_path / "series.svg")
+    assert status == 0
+    assert out.splitlines()[2].split() == ["frtra", "flh_m", "3", "+100", "191", "0.756", "75%"]
+    assert "n = 3: bias +100 m, RMSE 191 m" in (tmp_path / "series.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "matched"), [("--window-min", 31, 5), ("--window-min", 1, 3), ("--distance-km", 70, 3)]
+)
+def test_the_limits_can_be_set(evaluate, lines, option, value, matched):
+    assert json.loads(evaluate(lines, "--json", option, value)[1])["overall"]["matched"] == matched
+
+
+def test_each_radar_gets_the_references_near_it(tmp_path, evaluate, lines):
+    east = json_lines(tmp_path / "east.jsonl", [message(1, 600, id="east", longitude_deg=4.6)])
+    result = json.loads(evaluate(lines, east, "--json")[1])
+    assert (result["radars"]["east"]["flh"]["count"], result["radars"]["east"]["flh"]["bias_m"]) == (1, 100)
+    assert result["overall"]["flh"]["count"] == 4
+
+
+def test_snow_down_to_the_antenna_is_no_miss_but_can_be_a_false_alarm(evaluate, lines):
+    heights = "time,height\n2024-12-17T07:00Z,2000\n2024-12-17T07:05Z,0\n2024-12-17T07:10Z,100\n"
+    scores = json.loads(evaluate(lines, "--json", heights=heights)[1])["overall"]
+    assert (scores["detection_rate"], scores["below_antenna"], scores["false_alarms"]) == (1, 2, 1)
+
+
+def test_no_match_says_why(evaluate, lines):
+    status, out, err = evaluate(lines, "--json", heights="time,height\n2023-01-01T00:00Z,900\n")
+    assert (status, json.loads(out)["overall"]["flh"]["bias_m"]) == (1, None)
+    assert "references run from 2023-01-01T00:00:00Z" in err
+
+
+def test_bad_messages_are_named_and_the_rest_count(tmp_path, evaluate, lines):
+    lines.write_text(lines.read_text() + '{"schema": "meltwatch.melting-layer/1", "rad')
+    table(tmp_path / "newer.csv")
+    (tmp_path / "newer.csv").write_text((tmp_path / "newer.csv").read_text().replace("table/1", "table/2"))
+    (tmp_path / "cut.parquet").write_bytes(b"PAR1 and no more")
+    others = [tmp_path / name for name in ("newer.csv", "cut.parquet", "heights.csv", "absent")]
+    status, out, err = evaluate(lines, *others, "--json")
+    assert (status, json.loads(out)["overall"]["flh"]) == (1, EXPECTED)
+    for cause in (
+        "jsonl: line 5: Invalid JSON",
+        "table/2",
+        "cut.parquet: damaged",
+        "holds no meltwatch",
+        "no such file",
+    ):
+        assert cause in err
+
+
+@pytest.mark.parametrize("words", [("--window-min", "-1"), ("--distance-km", "nan"), ("--figure", "series.gif")])
+def test_bad_usage(evaluate, lines, words):
+    assert evaluate(lines, *words)[:2] == (2, "")
+
+
+def test_parquet_without_its_extra(tmp_path, evaluate, monkeypatch):
+    table(tmp_path / "table.parquet")
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    status, _, err = evaluate(tmp_path / "table.parquet")
+    assert status == 2
+    assert "meltwatch[parquet]" in err
