@@ -18,7 +18,7 @@ test: lint
 lint: .venv-dev/installed
 	.venv-dev/bin/ruff check .
 	.venv-dev/bin/ruff format --check .
-	.venv-dev/bin/lint-imports
+	.venv-dev/bin/lint-imports --no-cache
 	.venv-dev/bin/mypy
 
 accuracy soak: .venv-dev/installed

@@ -38,6 +38,9 @@ def time_meltwatch(radar: Any) -> dict[str, float | None]:
 
 
 def time_peer(radar: Any, prior_m: float) -> dict[str, float | None]:
+    # The peer has no QC of its own, so it is given the paper's thresholds, free of charge.
+    rhohv, dbz = (radar.fields[name]["data"] for name in ("cross_correlation_ratio", "reflectivity"))
+    rhohv[~np.ma.filled((dbz > 10) & (rhohv > 0.7), False)] = np.ma.masked
     radar.add_field("height_over_iso0", {"data": np.ma.array(radar.gate_altitude["data"] - prior_m)})
     start_s = time.process_time()
     layer, _, _, fitted = pyart.retrieve.melting_layer_mf(

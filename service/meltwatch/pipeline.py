@@ -114,7 +114,7 @@ def _zdr_bias_db(scans: Iterable[_Scan], found: Retrieval, settings: RadarSettin
 def _profile(scans: Iterable[_Scan], settings: RadarSettings) -> VerticalProfile | None:
     nearest_first = sorted(scans, key=lambda scan: abs(scan.beam.elevation_deg - settings.profiles.elevation_deg))
     sweep = next(_cleaned(nearest_first, settings), None)
-    return None if sweep is None else vertical_profile([sweep], settings.profiles, settings)
+    return None if sweep is None else vertical_profile(sweep, settings.profiles, settings)
 
 
 def _site(volume: Volume, settings: RadarSettings) -> Site:

@@ -37,7 +37,7 @@ class Site:
 class Moment:
     """A [ray, gate] array as the file stores it, so that only the gates in use are ever decoded."""
 
-    codes: NDArray[Any]
+    codes: NDArray[Any]  # may be a masked array
     gain: float = 1.0
     offset: float = 0.0
     missing: tuple[float, ...] = ()
@@ -57,7 +57,8 @@ class Sweep:
     def values(self, quantity: Quantity, gates: slice = slice(None)) -> Floats:
         """Physical values as a new float32 array, NaN where missing or implausible."""
         moment = self.moments[quantity]
-        codes = moment.codes[:, gates]
+        stored = moment.codes[:, gates]
+        codes = np.asarray(stored)
         low, high = PLAUSIBLE[quantity]
         with np.errstate(over="ignore", invalid="ignore"):
             values = codes.astype(np.float32, order="C")
@@ -67,6 +68,8 @@ class Sweep:
             unusable = (values < low) | (values > high)
             for code in moment.missing:
                 unusable |= codes == code
+            if hasattr(stored, "mask"):
+                unusable |= stored.mask
         put_nans(values, unusable)
         return values
 

@@ -33,7 +33,9 @@ def test_every_case_has_rhohv_from_one_radar(radar_dir, capfd):
         assert len({share.site for share in shares}) == 1, case["case"]
         assert {f"{share.time:%Y%m%d}" for share in shares} == {case["case"][-8:]}
         assert any((s.values("RHOHV") > 0.95).any() for s in sweeps if "RHOHV" in s.moments), case["case"]
-        assert all(type(moment.codes) is np.ndarray for s in sweeps for moment in s.moments.values())
+        assert all(
+            type(moment.codes) in (np.ndarray, np.ma.MaskedArray) for s in sweeps for moment in s.moments.values()
+        )
     assert capfd.readouterr() == ("", "")
 
 

@@ -52,13 +52,9 @@ def _sweep(radar: Any, index: int, span: slice) -> Sweep | None:
 
 
 def _moment(field: dict[str, Any], values: Any) -> Moment:
-    """Values are copied only to put NaN under a mask. Py-ART has already applied any scale."""
-    if not np.ma.is_masked(values):
-        return make_moment(np.asarray(values), missing=[number(field.get("_FillValue"))])
-    with np.errstate(over="ignore"):
-        filled = np.array(values.data, np.float32)
-    np.putmask(filled, values.mask, np.nan)
-    return make_moment(filled)
+    """Py-ART has already applied any scale. Nothing is copied."""
+    missing = [] if np.ma.is_masked(values) else [number(field.get("_FillValue"))]
+    return make_moment(np.asanyarray(values), missing=missing)
 
 
 def _start_time(offsets: Floats, units: Any) -> datetime:

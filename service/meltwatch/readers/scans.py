@@ -62,7 +62,7 @@ def _has_rhohv(sweep: Sweep) -> bool:
     if "RHOHV" not in sweep.moments:
         return False
     codes = sweep.moments["RHOHV"].codes
-    return codes.dtype.kind != "f" or any(not np.isnan(part).all() for part in (codes[0], codes))
+    return any(np.isfinite(np.ma.compressed(part)).any() for part in (codes[0], codes))
 
 
 def _signed(angle_deg: Any) -> Any:

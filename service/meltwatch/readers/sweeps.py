@@ -154,7 +154,8 @@ def _checked_time(time: datetime) -> datetime:
 def _is_decibels(snr: Moment) -> bool:
     """ODIM 2.2 defines SNRH as normalised to 0-1, and most writers put decibels there all the same."""
     sample = snr.codes[:: max(1, len(snr.codes) // 36)]
-    codes = sample[~np.isin(sample, snr.missing)].astype(np.float64)
+    codes = np.ma.compressed(sample)
+    codes = codes[~np.isin(codes, snr.missing)].astype(np.float64)
     with np.errstate(all="ignore"):
         values = codes * snr.gain + snr.offset
     values = values[np.abs(values) < 200]

@@ -1,6 +1,6 @@
 """Vertical profiles of the four moments (section 2 of Tabary et al. 2006)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,10 +21,7 @@ class VerticalProfile:
     means: Mapping[Quantity, Floats]  # those of DBZH, ZDR, PHIDP and RHOHV that the sweep has
 
 
-def vertical_profile(
-    sweeps: Sequence[CleanSweep], settings: ProfileSettings, calibration: Calibration
-) -> VerticalProfile:
-    sweep = min(sweeps, key=lambda sweep: abs(sweep.beam.elevation_deg - settings.elevation_deg))
+def vertical_profile(sweep: CleanSweep, settings: ProfileSettings, calibration: Calibration) -> VerticalProfile:
     means = {}
     for quantity, values in calibrated_moments(sweep, calibration).items():
         mean, coverage = gate_means(values, sweep.keep)

@@ -51,7 +51,8 @@ def clean(sweep: Sweep, beam: Beam, noise: Noise | None, settings: QcSettings, m
             factor += 1
             rhohv *= factor
 
-    weather = (rhohv >= settings.min_rhohv) & _scores_enough(moments, settings)
+    weather = rhohv >= settings.min_rhohv
+    _drop_low_scores(weather, moments, settings)
     if "SIGMA" in sweep.moments and beam.elevation_deg < _MAX_SIGMA_ELEVATION_DEG:
         weather &= ~(sweep.values("SIGMA", gates) < settings.min_sigma_db)
     return CleanSweep(beam, sweep.azimuth_deg, sweep.range_m[gates], moments, strong, despeckle(weather), bias)
@@ -74,21 +75,21 @@ def _useful_gates(sweep: Sweep, beam: Beam, settings: QcSettings, max_height_m: 
     return slice(int(found[0]), int(found[-1]) + 1) if found.size else slice(0, 0)
 
 
-def _scores_enough(moments: Mapping[Quantity, Floats], settings: QcSettings) -> Mask:
-    """Fuzzy logic: the weighted mean membership, over the inputs that each gate has, reaches the minimum.
+def _drop_low_scores(weather: Mask, moments: Mapping[Quantity, Floats], settings: QcSettings) -> None:
+    """Fuzzy logic: the weighted mean membership, over the inputs that each gate has, must reach the minimum.
 
     Clutter has the bright band's RHOHV, so the textures carry most of the weight.
     """
     if "PHIDP" in moments and np.isnan(moments["PHIDP"]).all():
         moments = {quantity: values for quantity, values in moments.items() if quantity != "PHIDP"}
-    rays, gates = moments["RHOHV"].shape
-    enough = np.empty((rays, gates), bool)
+    rays, gates = weather.shape
     step = max(_BLOCK_GATES // max(gates, 1), 16)
     for first in range(0, rays, step):
-        with_neighbours = np.arange(first - 1, min(first + step, rays) + 1) % rays
-        block: dict[Quantity, Floats] = {q: values[with_neighbours] for q, values in moments.items() if q != "DBZH"}
-        enough[first : first + step] = _surplus(block, settings)[1:-1] >= 0
-    return enough
+        own = weather[first : first + step]
+        reach = np.flatnonzero(own.any(axis=0)).max(initial=0) + 2  # the last echo, and its neighbour
+        around = np.arange(first - 1, first + len(own) + 1) % rays
+        block: dict[Quantity, Floats] = {q: values[around, :reach] for q, values in moments.items() if q != "DBZH"}
+        own[:, :reach] &= _surplus(block, settings)[1:-1] >= 0
 
 
 def _surplus(moments: Mapping[Quantity, Floats], settings: QcSettings) -> Floats:

@@ -96,29 +96,28 @@ def _fit(start: Layer, prior: Prior, near: Samples, beam_weights: Floats, slope_
     levels = slice(reached[0], reached[-1] + 1)
     weights, height_m = np.ascontiguousarray(beam_weights[:, levels]), LEVELS_M[levels]
 
+    template = np.array([start])
+
     def layers(points: Floats) -> Floats:
-        stack = np.tile(start, (len(points), 1))
+        stack = template.repeat(len(points), axis=0)
         stack[:, _INDEX] = points
         return stack
 
-    def dip_and_zh(layer: Layer) -> tuple[Floats, Floats]:
-        rhohv, zh_db = through_beam(weights, np.array([layer]), height_m)
-        return layer.rhohv_outside - rhohv[:, 0].astype(float), zh_db[:, 0]
-
-    dip, zh_db = dip_and_zh(start)
+    rhohv, zh_db = through_beam(weights, np.array([start, start._replace(top_m=start.top_m + 10)]), height_m)
+    dip, raised_dip = start.rhohv_outside - rhohv.T.astype(float)
     modelled = near.centred(-dip)
     scale = float(near.weight @ (near.rhohv * modelled)) / max(float(near.weight @ modelled**2), 1e-12)
     scale = float(np.clip(scale, 0.005 / start.depth, 0.25 / start.depth))
     from_middle_km = (near.distance_m - _distance_m(near, dip)) / 1000
-    tilting = (dip_and_zh(start._replace(top_m=start.top_m + 10))[0] - dip) / 10 * from_middle_km * slope_m_per_km
-    point, sigmas = solve(
+    tilting = (raised_dip - dip) / 10 * from_middle_km * slope_m_per_km
+    point, sigmas, fitted = solve(
         lambda points: np.concatenate(through_beam(weights, layers(points), height_m)),
         np.array(start._replace(depth=start.depth * scale))[_INDEX],
         prior,
-        _data(start, near, dip * scale, zh_db, tilting * scale),
+        _data(start, near, dip * scale, zh_db[:, 0], tilting * scale),
     )
     layer = Layer(*layers(point[None])[0].tolist())
-    dip = dip_and_zh(layer)[0]
+    dip = layer.rhohv_outside - fitted[: dip.size]
     left, total = (float(near.weight @ near.centred(values) ** 2) for values in (near.rhohv + dip, near.rhohv))
     shape_error_m = layer.thickness_m * np.hypot(_SHAPE_ERROR_SHARE, _MISFIT_SHARE * np.sqrt(left / max(total, 1e-18)))
     top_sigma_m, thickness_sigma_m = np.hypot(_FIT_ERROR_SCALE * sigmas[:2], [shape_error_m, 2 * shape_error_m])
@@ -126,16 +125,18 @@ def _fit(start: Layer, prior: Prior, near: Samples, beam_weights: Floats, slope_
 
 
 def _distance_m(near: Samples, dip: Floats) -> float:
-    return float(np.average(near.distance_m, weights=near.weight * dip**2 + 1e-18))
+    weight = near.weight * dip**2 + 1e-18
+    return float(weight @ near.distance_m / weight.sum())
 
 
 def _data(layer: Layer, near: Samples, dip: Floats, zh_db: Floats, tilting: Floats) -> Data:
     """RHOHV, then reflectivity. Their errors are taken from how far they now lie from the model."""
 
     def precision(residual: Floats, floor: float) -> Floats:
-        return near.weight / (np.average(near.centred(residual) ** 2, weights=near.weight) + floor**2)
+        variance = float(near.weight @ near.centred(residual) ** 2 / near.weight.sum())
+        return near.weight / (variance + floor**2)
 
-    dbz = np.nan_to_num(near.dbz)
+    dbz = np.where(np.isnan(near.dbz), 0, near.dbz)
     snow = np.clip((near.height_m - layer.bottom_m) / layer.thickness_m, 0, 1)
     tilt, nothing = near.by_tilt(), np.zeros(dip.size)
     terms = [
@@ -145,7 +146,7 @@ def _data(layer: Layer, near: Samples, dip: Floats, zh_db: Floats, tilting: Floa
         (nothing, nothing + 100),
         (nothing, near.centred(near.distance_m) / 1000 * _DBZ_GRADIENT_PER_KM),
     ]
-    by_tilt = [np.vstack([tilt, tilt]) * np.concatenate(term)[:, None] for term in terms]
+    by_tilt = (np.array(terms).reshape(len(terms), 1, -1) * np.tile(tilt.T, 2)).reshape(-1, 2 * dip.size)
     return Data(
         np.concatenate([near.rhohv, dbz]),
         np.concatenate(
@@ -154,5 +155,5 @@ def _data(layer: Layer, near: Samples, dip: Floats, zh_db: Floats, tilting: Floa
                 precision(dbz - zh_db, _MIN_DBZ_ERROR) * ~np.isnan(near.dbz),
             ]
         ),
-        np.column_stack([*by_tilt, np.concatenate([tilting, nothing])]),
+        np.vstack([by_tilt, np.concatenate([tilting, nothing])]).T,
     )

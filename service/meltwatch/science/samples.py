@@ -1,7 +1,8 @@
 """The usable bins of all tilts, laid end to end, for one view."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,21 +29,26 @@ class Samples:
     weight: Floats
 
     def where(self, mask: Mask) -> "Samples":
-        return Samples(*(getattr(self, field.name)[mask] for field in fields(self)))
+        kept = np.flatnonzero(mask)
+        return Samples(*(getattr(self, name)[kept] for name in self.__dataclass_fields__))
 
     def near(self, layer: Layer) -> "Samples":
         """Those that bear on this layer, weighted by how much."""
         weight = self.weight * relevance(self.height_m, self.sigma_m, layer.top_m, layer.thickness_m)
         return replace(self, weight=weight).where(weight > 0.01 * weight.max(initial=0))
 
+    @cached_property
+    def tilt_weights(self) -> Floats:
+        return np.bincount(self.tilt, self.weight).astype(float)
+
     def by_tilt(self) -> Floats:
         """[sample, tilt present]: 1 where the sample belongs to the tilt."""
-        membership: Floats = (self.tilt[:, None] == np.unique(self.tilt)).astype(float)
+        membership: Floats = (self.tilt[:, None] == self.tilt_weights.nonzero()[0]).astype(float)
         return membership
 
     def centred(self, values: Floats) -> Floats:
         """Departures from each tilt's weighted mean."""
-        means = np.bincount(self.tilt, self.weight * values) / np.maximum(np.bincount(self.tilt, self.weight), 1e-12)
+        means = np.bincount(self.tilt, self.weight * values) / np.maximum(self.tilt_weights, 1e-12)
         departures: Floats = values - means[self.tilt]
         return departures
 
@@ -50,7 +56,7 @@ class Samples:
         return np.concatenate(
             [
                 templates(tilts[index].geometry, settings).beam_weights[self.bin[self.tilt == index]]
-                for index in np.unique(self.tilt)
+                for index in self.tilt_weights.nonzero()[0].tolist()
             ]
         )
 

@@ -148,7 +148,7 @@ def _bits(element: bufr.Element, value: float) -> str:
 def _values(sweep: Sweep, coding: tables.Coding) -> Floats:
     moment = sweep.moments[coding.quantity]
     plain = moment.codes.dtype == np.float32 and (moment.gain, moment.offset, moment.missing) == (1, 0, ())
-    return moment.codes if plain else sweep.values(coding.quantity)
+    return np.ma.filled(moment.codes, np.nan) if plain else sweep.values(coding.quantity)
 
 
 def _codes(values: Floats, coding: tables.Coding) -> NDArray[Any]:
