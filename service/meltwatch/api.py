@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NoReturn, get_args
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from meltwatch.batch import find_files, group_shares
@@ -35,6 +36,7 @@ def retrieve(source: Any, *, config: str | os.PathLike[str] | None = None, metho
     if method not in (None, *get_args(Method)):
         raise UsageError(f"method should be {' or '.join(map(repr, get_args(Method)))}, not {method!r}")
     loaded = load_config(None if config is None else Path(config)).with_method(method)
+    _keep_freed_memory()
     paths = _paths(source)
     volume, complete = (_from_memory(source, loaded), True) if paths is None else _from_files(paths, loaded)
     settings = loaded.for_radar(volume.site.id)
@@ -81,6 +83,14 @@ def _from_files(paths: list[Path], config: Config) -> tuple[Volume, bool]:
 
 def _raise(problem: InputError) -> NoReturn:
     raise problem
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """glibc returns freed arrays to the kernel, and page faults then cost a fifth of the time, until it has seen a
+    larger block freed. This one is never touched, so it takes no memory.
+    """
+    np.empty(30 << 20, np.uint8)
 
 
 @cache

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
+Rays = slice | NDArray[np.intp]
 
 # ODIM's names. SIGMA is Météo-France's pulse-to-pulse deviation of reflectivity, in dB.
 Quantity = Literal["DBZH", "RHOHV", "ZDR", "PHIDP", "SNRH", "SIGMA"]
@@ -54,11 +55,10 @@ class Sweep:
     noise_dbz_1km: float | None = None  # the reflectivity that equals the noise at 1 km
     rhohv_is_raw: bool = False  # the format states that RHOHV has had no noise correction
 
-    def values(self, quantity: Quantity, gates: slice = slice(None)) -> Floats:
+    def values(self, quantity: Quantity, gates: slice = slice(None), rays: Rays = slice(None)) -> Floats:
         """Physical values as a new float32 array, NaN where missing or implausible."""
         moment = self.moments[quantity]
-        stored = moment.codes[:, gates]
-        codes = np.asarray(stored)
+        codes, mask = np.asarray(moment.codes)[rays, gates], getattr(moment.codes, "mask", False)
         low, high = PLAUSIBLE[quantity]
         with np.errstate(over="ignore", invalid="ignore"):
             values = codes.astype(np.float32, order="C")
@@ -67,9 +67,10 @@ class Sweep:
                 values += np.float32(moment.offset)
             unusable = (values < low) | (values > high)
             for code in moment.missing:
-                unusable |= codes == code
-            if hasattr(stored, "mask"):
-                unusable |= stored.mask
+                if low - 1 < code * moment.gain + moment.offset < high + 1:  # else it is out already
+                    unusable |= codes == code
+            if np.ndim(mask):
+                unusable |= np.asarray(mask)[rays, gates]
         put_nans(values, unusable)
         return values
 

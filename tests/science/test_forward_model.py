@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from meltwatch.science.averaging import Geometry
-from meltwatch.science.beam import LEVELS_M, Beam, measured_rhohv
+from meltwatch.science.beam import LEVELS_M, Beam, measured
 from meltwatch.science.layer import Layer, profiles, through_beam
 from meltwatch.science.search import CACHED_TILTS, templates
 from meltwatch.science.settings import RetrievalSettings
@@ -34,19 +34,20 @@ def test_convolution_matches_brute_force_integration(elevation_deg, reach_m, bri
     edges_m = np.linspace(240, reach_m, 61)
     expected = brute_force(beam, edges_m, layer)
     assert np.ptp(expected) > 0.01
-    assert through_beam(beam.weights(edges_m), np.array([layer]))[0][:, 0] == pytest.approx(expected, abs=5e-4)
+    assert through_beam(beam.weights(edges_m), np.array([layer]))[0, 0] == pytest.approx(expected, abs=5e-4)
 
 
 def test_constant_reflectivity_is_a_special_case_of_the_full_formula():
     weights = Beam(1.5, 1.1, 194).weights(np.arange(0, 100e3, 2e3))
     rhohv = profiles(np.array([Layer(2200, 600)])).rhohv
     flat = np.ones_like(rhohv)
-    assert measured_rhohv(weights, rhohv, 300 * flat, 200 * flat) == pytest.approx(measured_rhohv(weights, rhohv))
+    assert measured(weights, rhohv, 300 * flat, 200 * flat)[0] == pytest.approx(rhohv @ weights.T)
+    assert measured(weights, rhohv)[0] == pytest.approx(rhohv @ weights.T)
 
 
 def test_the_triangle_is_the_papers():
     rhohv = profiles(np.array([Layer(2000, 800)]), np.array([1000, 1200, 1400, 1600, 1800, 2000, 2500.0])).rhohv
-    assert rhohv[:, 0] == pytest.approx([0.99, 0.99, 0.96, 0.93, 0.96, 0.99, 0.99])
+    assert rhohv[0] == pytest.approx([0.99, 0.99, 0.96, 0.93, 0.96, 0.99, 0.99])
 
 
 def test_heights_are_on_a_four_thirds_earth():

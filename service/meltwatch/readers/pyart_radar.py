@@ -1,11 +1,12 @@
 """A Py-ART `Radar`, or anything else laid out as CfRadial 1: all rays end to end, on one range axis."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from meltwatch.radar import Floats, Moment, Sweep, Volume
+from meltwatch.radar import Floats, Moment, Rays, Sweep, Volume
 from meltwatch.readers import limits, scans
 from meltwatch.readers.limits import RefusedError
 from meltwatch.readers.scalars import number, text
@@ -38,30 +39,36 @@ def _sweep(radar: Any, index: int, span: slice) -> Sweep | None:
     if elevation_deg is None:
         return None
     azimuth_deg = as_floats(radar.azimuth["data"][span])
-    rays = slice(None) if np.isfinite(azimuth_deg).all() else np.isfinite(azimuth_deg)
+    aimed = np.isfinite(azimuth_deg)
+    rays = span if aimed.all() else np.flatnonzero(aimed) + (span.start or 0)
     parameters = radar.instrument_parameters or {}
     return make_sweep(
         elevation_deg,
-        azimuth_deg[rays],
+        azimuth_deg[aimed],
         as_floats(radar.range["data"]),
         _start_time(as_floats(radar.time["data"][span]), radar.time["units"]),
         [name for name, field in radar.fields.items() if not scans.is_linear_power(name, field.get("units"))],
-        lambda name: _moment(radar.fields[name], radar.fields[name]["data"][span][rays]),
+        lambda name: _moment(radar.fields[name], rays),
         beamwidths_deg=[number(parameters[name]["data"]) for name in scans.BEAMWIDTH_NAMES if name in parameters],
     )
 
 
-def _moment(field: dict[str, Any], values: Any) -> Moment:
+def _moment(field: dict[str, Any], rays: Rays) -> Moment:
     """Py-ART has already applied any scale. Nothing is copied."""
-    missing = [] if np.ma.is_masked(values) else [number(field.get("_FillValue"))]
-    return make_moment(np.asanyarray(values), missing=missing)
+    return make_moment(np.asanyarray(field["data"])[rays], missing=[number(field.get("_FillValue"))])
 
 
 def _start_time(offsets: Floats, units: Any) -> datetime:
-    import cftime
-
     try:
-        start: datetime = cftime.num2pydate(offsets[np.isfinite(offsets)].min(), text(units))
+        origin, unit = _time_axis(text(units))
+        return origin + unit * float(offsets[np.isfinite(offsets)].min())
     except (ValueError, OverflowError):
         raise RefusedError(f"the ray times are missing or impossible (units {text(units)!r})") from None
-    return datetime.combine(start.date(), start.time(), UTC)
+
+
+@lru_cache(maxsize=4)
+def _time_axis(units: str) -> tuple[datetime, timedelta]:
+    import cftime
+
+    origin, one = cftime.num2pydate([0, 1], units)
+    return datetime.combine(origin.date(), origin.time(), UTC), one - origin

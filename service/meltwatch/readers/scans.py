@@ -49,7 +49,7 @@ def radar_name(metadata: Mapping[str, Any]) -> str:
 
 
 def as_floats(values: Any) -> Floats:
-    return np.ma.filled(np.ma.asarray(values).astype(np.float64), math.nan)
+    return np.ma.filled(np.asanyarray(values).astype(np.float64), math.nan)
 
 
 def is_linear_power(name: str, units: Any) -> bool:

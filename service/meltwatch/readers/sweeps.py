@@ -60,7 +60,8 @@ def make_moment(codes: NDArray[Any], gain: float = 1.0, offset: float = 0.0, mis
     finite = {float(code) for code in missing if math.isfinite(code)}  # NaN data decodes to NaN by itself
     if codes.dtype.kind != "f":
         finite = {int(code) for code in finite if code.is_integer()}  # compared without a cast to float
-    return Moment(codes.astype(codes.dtype.newbyteorder("="), copy=False), gain, offset, tuple(sorted(finite)))
+    native = codes if codes.dtype.isnative else codes.astype(codes.dtype.newbyteorder("="))
+    return Moment(native, gain, offset, tuple(sorted(finite)))
 
 
 def make_sweep(

@@ -1,7 +1,7 @@
 """From a cleaned sweep to mean radial curves, all round and by sector."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,15 +22,20 @@ class Geometry:
     beam: Beam
     edges_m: tuple[float, ...]  # range limits of the bins
 
-    @property
+    @cached_property
     def range_m(self) -> Floats:
         edges_m = np.array(self.edges_m)
         middles_m: Floats = (edges_m[1:] + edges_m[:-1]) / 2
         return middles_m
 
-    @property
+    @cached_property
     def height_m(self) -> Floats:
         return self.beam.height_m(self.range_m)
+
+    @cached_property
+    def rise_m(self) -> Floats:
+        """The height that each bin spans."""
+        return np.abs(np.diff(self.beam.height_m(np.array(self.edges_m))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +95,7 @@ def average(sweep: CleanSweep, sectors: int) -> Curves:
         dbz = _ratio(total(work), total(weight))
 
     gates = np.outer(views.sum(axis=1), np.diff(starts, append=sweep.range_m.size))
-    shares = (np.nan_to_num(_ratio(a, b)) for a, b in ((count, gates), (count, strong), (weights, count)))
+    shares = np.array([count, count, weights]) / np.maximum([gates, strong, count], 1)
     return Curves(geometry, rhohv, dbz, *shares)
 
 
@@ -99,9 +104,7 @@ def _bins(gates: Geometry) -> tuple[Geometry, NDArray[np.intp]]:
     """Join gates until a bin rises by an amount that the beam can resolve. Also gives each bin's first gate."""
     edges_m = np.array(gates.edges_m)
     wanted_m = np.maximum(gates.beam.sigma_m(gates.range_m) / 5, _MIN_BIN_RISE_M)
-    progress = np.maximum(
-        np.abs(np.diff(gates.beam.height_m(edges_m))) / wanted_m, np.diff(edges_m) / _MAX_BIN_LENGTH_M
-    )
+    progress = np.maximum(gates.rise_m / wanted_m, np.diff(edges_m) / _MAX_BIN_LENGTH_M)
     starts = np.unique(np.floor(np.cumsum(progress) - progress), return_index=True)[1]
     return Geometry(gates.beam, (*edges_m[starts].tolist(), gates.edges_m[-1])), starts
 

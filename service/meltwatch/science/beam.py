@@ -61,11 +61,14 @@ class Beam:
         return np.diff(below, axis=1) / steps
 
 
-def measured_rhohv(weights: Floats, rhohv: Floats, zh: Floats | None = None, zv: Floats | None = None) -> Floats:
-    """The paper's antenna convolution, [bin, profile], of intrinsic profiles [level, profile]; Z is linear.
+def measured(weights: Floats, rhohv: Floats, zh: Floats | float = 1.0, zv: Floats | float = 1.0) -> Floats:
+    """The paper's antenna convolution: RHOHV, ZH and ZV [profile, bin] of intrinsic ones [profile, level]. Z is linear.
 
-    Without `zh` and `zv`, reflectivity is taken as constant and the formula reduces to a weighted mean.
+    Without `zh` and `zv`, reflectivity is constant and the formula reduces to a weighted mean.
     """
-    if zh is None or zv is None:
-        return weights @ rhohv
-    return weights @ (rhohv * np.sqrt(zh * zv)) / np.sqrt((weights @ zh) * (weights @ zv))
+    powers = np.empty((3, *rhohv.shape), rhohv.dtype)
+    powers[1], powers[2] = zh, zv
+    np.multiply(rhohv, np.sqrt(powers[1] * powers[2]), out=powers[0])
+    seen: Floats = (powers.reshape(-1, rhohv.shape[1]) @ weights.T).reshape(3, len(rhohv), -1)
+    seen[0] /= np.sqrt(seen[1] * seen[2])
+    return seen

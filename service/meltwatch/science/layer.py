@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meltwatch.radar import Floats
-from meltwatch.science.beam import LEVELS_M, measured_rhohv
+from meltwatch.science.beam import LEVELS_M, measured
 from meltwatch.science.settings import Shape
 
 _LN_PER_DB = float(np.log(10) / 10)
@@ -37,6 +37,11 @@ class Layer(NamedTuple):
         return self.top_m - self.thickness_m / 2
 
     @classmethod
+    def of_stack(cls, layers: Floats) -> "Layer":
+        """With a column [layer, 1] in each field, to be set against arrays [layer, anything]."""
+        return cls._make(layers.T[:, :, None])
+
+    @classmethod
     def typical(cls, top_m: float, thickness_m: float, shape: Shape) -> "Layer":
         return cls(
             top_m,
@@ -52,7 +57,7 @@ class Layer(NamedTuple):
 
 
 class Profiles(NamedTuple):
-    """[level, layer]. Reflectivities are in dB relative to the rain."""
+    """[layer, level]. Reflectivities are in dB relative to the rain."""
 
     rhohv: Floats
     zh_db: Floats
@@ -68,16 +73,16 @@ def profiles(layers: Floats, height_m: Floats = LEVELS_M) -> Profiles:
     flank = np.maximum(np.minimum(down / position, (1 - down) / (1 - position)), 0)
     rhohv = outside - depth * flank * (1 + (1 - flank) * (roundness + taper * (2 * flank - 1)))
 
-    peak_at = np.clip(position - lead, 0.15, 0.85)
+    peak_at = (position - lead).clip(0.15, 0.85)
     melting = (under_top_m + reach) / np.maximum(peak_at * thickness + reach, 20)
     bright = np.maximum(np.minimum(melting, (1 - down) / (1 - peak_at)), 0)
-    zh_db = peak * bright - drop * np.clip(1 - melting, 0, 1) + lapse / 1000 * np.minimum(under_top_m, 0)
-    return Profiles(rhohv.T, zh_db.T, (zdr * flank).T)
+    zh_db = peak * bright - drop * (1 - melting).clip(0, 1) + lapse / 1000 * np.minimum(under_top_m, 0)
+    return Profiles(rhohv, zh_db, zdr * flank)
 
 
-def through_beam(weights: Floats, layers: Floats, height_m: Floats = LEVELS_M) -> tuple[Floats, Floats]:
-    """RHOHV and ZH in dB, [bin, layer], as a beam with these weights [bin, level] would measure them."""
+def through_beam(weights: Floats, layers: Floats, height_m: Floats = LEVELS_M) -> Floats:
+    """RHOHV and ZH in dB, [2, layer, bin], as a beam with these weights [bin, level] would measure them."""
     rhohv, zh_db, zdr_db = profiles(layers, height_m)
     zh = np.exp(np.maximum(zh_db, -80) * _LN_PER_DB)  # the floor keeps products of two within float32
-    zv = zh * np.exp(zdr_db * -_LN_PER_DB)
-    return measured_rhohv(weights, rhohv, zh, zv), np.log(weights @ zh) / _LN_PER_DB
+    seen_rhohv, seen_zh, _ = measured(weights, rhohv, zh, zh * np.exp(zdr_db * -_LN_PER_DB))
+    return np.array([seen_rhohv, np.log(seen_zh) / _LN_PER_DB])

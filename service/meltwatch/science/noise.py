@@ -30,9 +30,9 @@ class Noise:
     known: bool = True  # False: the level is a guess, and no gate may be refused for its SNR
     rolloff_db: float | None = None  # the SNR at which RHOHV reads half its true value; None if it is not biased
 
-    def snr_db(self, sweep: Sweep, dbz: Floats, gates: slice) -> Floats:
+    def snr_db(self, sweep: Sweep, dbz: Floats, gates: slice, rays: slice = slice(None)) -> Floats:
         if self.level_dbz_1km is None:
-            return sweep.values("SNRH", gates)
+            return sweep.values("SNRH", gates, rays)
         loss_db = 20 * np.log10(np.maximum(sweep.range_m[gates], 1.0) / 1000)
         snr_db: Floats = dbz - (self.level_dbz_1km + loss_db).astype(np.float32)
         return snr_db
@@ -83,7 +83,7 @@ def _peers(index: int, sweeps: Sequence[Sweep], stated: Mapping[int, Noise]) -> 
 
 
 def _gate_m(sweep: Sweep) -> int:
-    return round(float(np.diff(sweep.range_m[:2]).sum()))
+    return round(float(sweep.range_m[:2][-1] - sweep.range_m[0]))
 
 
 def _stated(sweep: Sweep, calibration: Calibration) -> Noise:
@@ -107,9 +107,8 @@ def _sample(sweep: Sweep, noise: Noise, rays: int = _SAMPLE_RAYS) -> tuple[Float
     """SNR and RHOHV at a few thousand gates spread over the sweep."""
     every_ray = slice(None, None, max(sweep.azimuth_deg.size // rays, 1))
     gates = slice(None, None, max(sweep.range_m.size // _SAMPLE_GATES, 1))
-    thinned = replace(sweep, moments={q: replace(m, codes=m.codes[every_ray]) for q, m in sweep.moments.items()})
-    dbz, rhohv = thinned.values("DBZH", gates), thinned.values("RHOHV", gates)
-    snr_db = noise.snr_db(thinned, dbz, gates)
+    dbz, rhohv = sweep.values("DBZH", gates, every_ray), sweep.values("RHOHV", gates, every_ray)
+    snr_db = noise.snr_db(sweep, dbz, gates, every_ray)
     usable = (dbz >= _MIN_SAMPLE_DBZ) & np.isfinite(rhohv) & np.isfinite(snr_db)
     return snr_db[usable], rhohv[usable]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from meltwatch.radar import Floats
 from meltwatch.science.averaging import Geometry, gate_geometry, gate_means
-from meltwatch.science.beam import measured_rhohv
+from meltwatch.science.beam import measured
 from meltwatch.science.layer import Layer, profiles
 from meltwatch.science.qc import CleanSweep
 from meltwatch.science.search import CACHED_TILTS, ScoreGrid
@@ -54,7 +54,8 @@ def retrieve_paper(sweeps: Iterable[CleanSweep]) -> Retrieval:
 @lru_cache(maxsize=CACHED_TILTS)
 def _templates(geometry: Geometry) -> Floats:
     """[gate, candidate], with reflectivity taken as constant across the beam."""
-    return measured_rhohv(geometry.beam.weights(np.array(geometry.edges_m)), profiles(np.array(_LAYERS)).rhohv)
+    rhohv: Floats = measured(geometry.beam.weights(np.array(geometry.edges_m)), profiles(np.array(_LAYERS)).rhohv)[0]
+    return rhohv.T
 
 
 def _correlations(curves: list[Floats], geometries: list[Geometry]) -> Floats:

@@ -11,6 +11,7 @@ from meltwatch.science.noise import Noise
 from meltwatch.science.settings import Membership, QcSettings
 from meltwatch.science.texture import despeckle, texture
 
+_MOMENTS: tuple[Quantity, ...] = ("DBZH", "RHOHV", "ZDR", "PHIDP")
 _MAX_SIGMA_ELEVATION_DEG = 30.0  # PAM's sigma is a map, which says nothing of a steep beam
 _BLOCK_GATES = 1 << 16  # the score's temporary arrays then stay in the processor's cache
 _PHIDP_FOLD_DEG = 180.0  # some processors fold at 180; a fold at 360 is a multiple of it
@@ -33,12 +34,32 @@ class CleanSweep:
         return self.strong & self.weather
 
 
+class _Decoded(Mapping[Quantity, Floats]):
+    """A sweep's moments, each decoded when first asked for: the retrieval never needs ZDR or PHIDP whole."""
+
+    def __init__(self, sweep: Sweep, gates: slice) -> None:
+        self._sweep, self._gates = sweep, gates
+        self._values: dict[Quantity, Floats | None] = {q: None for q in _MOMENTS if q in sweep.moments}
+
+    def __getitem__(self, quantity: Quantity) -> Floats:
+        if (values := self._values[quantity]) is None:
+            values = self._values[quantity] = self._sweep.values(quantity, self._gates)
+        return values
+
+    def __contains__(self, quantity: object) -> bool:
+        return quantity in self._values
+
+    def __iter__(self) -> Iterator[Quantity]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+
 def clean(sweep: Sweep, beam: Beam, noise: Noise | None, settings: QcSettings, max_height_m: float) -> CleanSweep:
     sweep = _in_azimuth_order(sweep)
     gates = _useful_gates(sweep, beam, settings, max_height_m)
-    wanted: tuple[Quantity, ...] = ("DBZH", "RHOHV", "ZDR", "PHIDP")
-    moments = {quantity: sweep.values(quantity, gates) for quantity in wanted if quantity in sweep.moments}
-
+    moments = _Decoded(sweep, gates)
     rhohv, bias = moments["RHOHV"], None
     strong = moments["DBZH"] > settings.min_dbz if "DBZH" in moments else ~np.isnan(rhohv)
     if noise is not None:
@@ -52,7 +73,7 @@ def clean(sweep: Sweep, beam: Beam, noise: Noise | None, settings: QcSettings, m
             rhohv *= factor
 
     weather = rhohv >= settings.min_rhohv
-    _drop_low_scores(weather, moments, settings)
+    _drop_low_scores(weather, rhohv, sweep, gates, settings)
     if "SIGMA" in sweep.moments and beam.elevation_deg < _MAX_SIGMA_ELEVATION_DEG:
         weather &= ~(sweep.values("SIGMA", gates) < settings.min_sigma_db)
     return CleanSweep(beam, sweep.azimuth_deg, sweep.range_m[gates], moments, strong, despeckle(weather), bias)
@@ -75,21 +96,27 @@ def _useful_gates(sweep: Sweep, beam: Beam, settings: QcSettings, max_height_m: 
     return slice(int(found[0]), int(found[-1]) + 1) if found.size else slice(0, 0)
 
 
-def _drop_low_scores(weather: Mask, moments: Mapping[Quantity, Floats], settings: QcSettings) -> None:
+def _drop_low_scores(weather: Mask, rhohv: Floats, sweep: Sweep, gates: slice, settings: QcSettings) -> None:
     """Fuzzy logic: the weighted mean membership, over the inputs that each gate has, must reach the minimum.
 
     Clutter has the bright band's RHOHV, so the textures carry most of the weight.
     """
-    if "PHIDP" in moments and np.isnan(moments["PHIDP"]).all():
-        moments = {quantity: values for quantity, values in moments.items() if quantity != "PHIDP"}
-    rays, gates = weather.shape
-    step = max(_BLOCK_GATES // max(gates, 1), 16)
+    textured = [quantity for quantity in _MOMENTS[2:] if _is_measured(sweep, quantity, gates)]
+    rays, length = weather.shape
+    step = max(_BLOCK_GATES // max(length, 1), 16)
     for first in range(0, rays, step):
         own = weather[first : first + step]
-        reach = np.flatnonzero(own.any(axis=0)).max(initial=0) + 2  # the last echo, and its neighbour
+        reach = min(np.flatnonzero(own.any(axis=0)).max(initial=0) + 2, length)  # the last echo, and its neighbour
         around = np.arange(first - 1, first + len(own) + 1) % rays
-        block: dict[Quantity, Floats] = {q: values[around, :reach] for q, values in moments.items() if q != "DBZH"}
+        block = {q: sweep.values(q, slice(gates.start, gates.start + reach), around) for q in textured}
+        block["RHOHV"] = rhohv[around, :reach]
         own[:, :reach] &= _surplus(block, settings)[1:-1] >= 0
+
+
+def _is_measured(sweep: Sweep, quantity: Quantity, gates: slice) -> bool:
+    """A few rays nearly always settle it."""
+    tries = (sweep.values(quantity, gates, slice(None, None, step)) for step in (64, 1))
+    return quantity in sweep.moments and any(not np.isnan(values).all() for values in tries)
 
 
 def _surplus(moments: Mapping[Quantity, Floats], settings: QcSettings) -> Floats:
@@ -97,7 +124,7 @@ def _surplus(moments: Mapping[Quantity, Floats], settings: QcSettings) -> Floats
     for values, membership in _inputs(moments, settings):
         vote = values - membership.other
         vote *= membership.weight / (membership.weather - membership.other)
-        np.clip(vote, 0, membership.weight, out=vote)
+        vote.clip(0, membership.weight, out=vote)
         vote -= membership.weight * settings.min_score
         zero_nans(vote)
         surplus += vote

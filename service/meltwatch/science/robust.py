@@ -14,7 +14,7 @@ from meltwatch.science.judge import absence, is_suspicious, objection
 from meltwatch.science.layer import Layer
 from meltwatch.science.refine import MAX_THICKNESS_M, MIN_THICKNESS_M, Fitted, refine
 from meltwatch.science.samples import Samples, gather
-from meltwatch.science.search import THICKNESSES_M, TOP_STEP_M, ScoreGrid, search
+from meltwatch.science.search import THICKNESSES_M, TOP_STEP_M, ScoreGrid, information, search
 from meltwatch.science.sectors import fit_sectors
 from meltwatch.science.settings import RetrievalSettings
 from meltwatch.science.verdict import Flag, Reason, Retrieval, SectorLayer, TiltCurves
@@ -32,15 +32,16 @@ class _Candidate(NamedTuple):
 def retrieve_robust(tilts: Sequence[Curves], settings: RetrievalSettings) -> Retrieval:
     if not tilts:
         return Retrieval("insufficient_data", "no_precipitation")
-    grids, views = search(tilts, settings), gather(tilts, settings)
-    best, plausible = _choose(_candidates(grids[0], views[0], tilts, settings), settings)
+    weights = [information(curves, settings) for curves in tilts]
+    grids, views = search(tilts, weights, settings), gather(tilts, weights)
+    best, plausible = _choose(_candidates(grids[0], views.of(np.array([0])), tilts, settings), settings)
     if best is not None and best.objection is None:
-        sectors = tuple(fit_sectors(best.fitted.layer, grids[1:], views[1:], tilts, settings))
+        sectors = tuple(fit_sectors(best.fitted.layer, grids, views, tilts, settings))
         found = _allow_for_slope(_detection(best, sectors, settings))
     elif best is not None and plausible:
         found = Retrieval("insufficient_data", best.objection)
     else:
-        found = Retrieval(*absence(views[0], settings))
+        found = Retrieval(*absence(views.of(0), settings))
     if best is not None:
         found = replace(found, layer=best.fitted.layer, correlation=best.evidence.correlation)
     return replace(found, curves=_curves(tilts, best.fitted if best else None, settings), grid=grids[0])
@@ -50,7 +51,7 @@ def _candidates(
     grid: ScoreGrid, samples: Samples, tilts: Sequence[Curves], settings: RetrievalSettings
 ) -> Iterator[_Candidate]:
     for top_m, thickness_m in islice(grid.peaks(), _CANDIDATES):
-        fitted = refine(Layer.typical(top_m, thickness_m, settings.shape), samples, tilts, settings)
+        (fitted,) = refine([Layer.typical(top_m, thickness_m, settings.shape)], samples, tilts, settings)
         if fitted is not None:
             evidence = weigh(fitted)
             yield _Candidate(fitted, evidence, objection(evidence, fitted, settings))

@@ -44,7 +44,7 @@ class ScoreGrid:
 
     def peaks(self, apart_m: float = 500.0) -> Iterator[tuple[float, float]]:
         """(top, thickness) of the best candidates, best first, no two of them the same layer."""
-        score = np.nan_to_num(self.score)
+        score = np.fmax(self.score, 0)
         middles_m = self.tops_m[:, None] - self.thicknesses_m / 2
         while score.max() > 0:
             row, column = np.unravel_index(np.argmax(score), score.shape)
@@ -55,10 +55,9 @@ class ScoreGrid:
 def information(curves: Curves, settings: RetrievalSettings) -> Floats:
     """[view, bin]: how many independent, trustworthy looks at the profile each bin is worth."""
     geometry = curves.geometry
-    rise_m = np.abs(np.diff(geometry.beam.height_m(np.array(geometry.edges_m))))
     covered = curves.coverage / (curves.coverage + _HALF_WEIGHT_COVERAGE) * (curves.coverage >= settings.min_coverage)
     # Where QC removed much, some clutter will have slipped through.
-    weight: Floats = rise_m / _INDEPENDENT_RISE_M * covered * curves.trust * curves.purity**2
+    weight: Floats = geometry.rise_m / _INDEPENDENT_RISE_M * covered * curves.trust * curves.purity**2
     weight /= 1 + (_roughness(np.where(weight > 0, curves.rhohv, np.nan)) / _HALF_WEIGHT_ROUGHNESS) ** 2
     if geometry.beam.elevation_deg > _MAX_SECTOR_ELEVATION_DEG:
         weight[1:] = 0
@@ -67,9 +66,10 @@ def information(curves: Curves, settings: RetrievalSettings) -> Floats:
 
 def _roughness(rhohv: Floats) -> Floats:
     """[view, 1]: the median bend of each curve from bin to bin, which showers raise and a layer hardly does."""
-    bends = np.sort(np.abs(np.diff(rhohv, 2, axis=1, append=np.full((len(rhohv), 2), np.nan))), axis=1)
-    middle = np.count_nonzero(~np.isnan(bends), axis=1, keepdims=True) // 2
-    median: Floats = np.nan_to_num(np.take_along_axis(bends, middle, axis=1))
+    bends = np.full_like(rhohv, np.nan)
+    bends[:, 2:] = np.abs(np.diff(rhohv, 2))
+    bends.sort()
+    median: Floats = np.fmax(bends[np.arange(len(bends)), (bends >= 0).sum(axis=1) // 2, None], 0)
     return median
 
 
@@ -86,14 +86,18 @@ def templates(geometry: Geometry, settings: RetrievalSettings) -> Templates:
     typical = Layer.typical(0, 0, settings.shape)
     layers = np.array([typical._replace(top_m=top, thickness_m=t) for top in _tops_m(settings) for t in THICKNESSES_M])
     beam_weights = geometry.beam.weights(np.array(geometry.edges_m))
-    dip = (typical.rhohv_outside - through_beam(beam_weights, layers)[0].T) / typical.depth
+    dip = (typical.rhohv_outside - through_beam(beam_weights, layers)[0]) / typical.depth
     weight = relevance(geometry.height_m, geometry.beam.sigma_m(geometry.range_m), layers[:, :1], layers[:, 1:2])
     return Templates(beam_weights, np.array([weight, weight * dip, weight * dip**2], np.float32))
 
 
-def search(tilts: Sequence[Curves], settings: RetrievalSettings) -> list[ScoreGrid]:
-    """One grid per view. Each candidate is fitted with a free baseline per tilt and one free depth."""
-    covariance, model_variance, data_variance = sum(_moments(curves, settings) for curves in tilts)  # type: ignore[misc]
+def search(tilts: Sequence[Curves], weights: Sequence[Floats], settings: RetrievalSettings) -> list[ScoreGrid]:
+    """One grid per view. Each candidate is fitted with a free baseline per tilt and one free depth.
+
+    `weights` is each tilt's `information`.
+    """
+    moments = [_moments(curves, weight, settings) for curves, weight in zip(tilts, weights, strict=True)]
+    covariance, model_variance, data_variance = np.sum(moments, axis=0, dtype=float)
     with np.errstate(divide="ignore", invalid="ignore"):
         explained = np.maximum(covariance, 0) ** 2 / (model_variance + 0.01)
         # Correlation alone would reward a perfect fit to three gates; explained signal alone, any deep hole.
@@ -102,16 +106,15 @@ def search(tilts: Sequence[Curves], settings: RetrievalSettings) -> list[ScoreGr
     return [ScoreGrid(tops_m, np.array(THICKNESSES_M), view.reshape(tops_m.size, -1)) for view in score.T]
 
 
-def _moments(curves: Curves, settings: RetrievalSettings) -> Floats:
+def _moments(curves: Curves, weight: Floats, settings: RetrievalSettings) -> Floats:
     """[3, candidate, view]: weighted second moments of dip and data about the tilt's own means."""
     terms = templates(curves.geometry, settings).terms
-    weight = information(curves, settings).T.astype(np.float32)
-    fall = np.nan_to_num(0.98 - curves.rhohv.T).astype(np.float32)
+    weight, fall = weight.T.astype(np.float32), np.where(weight > 0, 0.98 - curves.rhohv, 0).T.astype(np.float32)
     total, dip, dip_dip = terms @ weight
     data, dip_data = terms[:2] @ (weight * fall)
     data_data = terms[0] @ (weight * fall**2)
     total = np.maximum(total, 1e-9)
-    return np.array([dip_data - dip * data / total, dip_dip - dip**2 / total, data_data - data**2 / total], float)
+    return np.array([dip_data - dip * data / total, dip_dip - dip**2 / total, data_data - data**2 / total])
 
 
 def _tops_m(settings: RetrievalSettings) -> Floats:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from meltwatch.science.averaging import Curves
 from meltwatch.science.evidence import weigh
 from meltwatch.science.judge import MAX_SIGMA_M
@@ -20,28 +22,34 @@ _SLOPE_M_PER_KM = 5.0
 def fit_sectors(
     all_round: Layer,
     grids: Sequence[ScoreGrid],
-    views: Sequence[Samples],
+    views: Samples,
     tilts: Sequence[Curves],
     settings: RetrievalSettings,
 ) -> Iterator[SectorLayer]:
     """The all-round fit has shown that there is a layer, so a sector only has to show where."""
-    for index, (grid, samples) in enumerate(zip(grids, views, strict=True)):
-        best = grid.best_near(all_round.middle_m, _REACH_M)
-        if best is None:
-            continue
-        start = all_round._replace(top_m=best[0], thickness_m=best[1])
-        same = abs(start.middle_m - all_round.middle_m) < _SAME_LAYER_M
-        fitted = refine(all_round if same else start, samples, tilts, settings, _SLOPE_M_PER_KM)
+    starts = {view: start for view in range(1, len(grids)) if (start := _start(all_round, grids[view]))}
+    if not starts:
+        return
+    count = len(grids) - 1  # view 0 is all round
+    found = refine(list(starts.values()), views.of(np.array(list(starts))), tilts, settings, _SLOPE_M_PER_KM)
+    for view, fitted in zip(starts, found, strict=True):
         if fitted is None or fitted.top_sigma_m > MAX_SIGMA_M:
             continue
         evidence, layer = weigh(fitted), fitted.layer
         fits = evidence.correlation >= settings.min_correlation and evidence.depth >= settings.min_depth
         if fits and evidence.core_looks >= 1 and abs(layer.middle_m - all_round.middle_m) <= _REACH_M:
             yield SectorLayer(
-                azimuth_from_deg=index * 360 / len(views),
-                azimuth_to_deg=(index + 1) * 360 / len(views),
+                azimuth_from_deg=(view - 1) * 360 / count,
+                azimuth_to_deg=view * 360 / count,
                 distance_m=fitted.distance_m,
                 flh_m=layer.top_m,
                 bbt_m=layer.thickness_m if evidence.bottom_seen else None,
                 flh_sigma_m=fitted.top_sigma_m,
             )
+
+
+def _start(all_round: Layer, grid: ScoreGrid) -> Layer | None:
+    if (best := grid.best_near(all_round.middle_m, _REACH_M)) is None:
+        return None
+    own = all_round._replace(top_m=best[0], thickness_m=best[1])
+    return all_round if abs(own.middle_m - all_round.middle_m) < _SAME_LAYER_M else own

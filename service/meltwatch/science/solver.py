@@ -1,12 +1,14 @@
-"""Bounded least squares with Gaussian priors, sized for a dozen parameters and a few milliseconds.
+"""Bounded least squares with Gaussian priors, for several problems of a dozen parameters at once.
 
-SciPy's solvers would cost every worker 40 MB, and cannot evaluate all the derivatives in one call of the model.
+SciPy's solvers would cost every worker 40 MB, and cannot evaluate all the derivatives of all the problems in one call
+of the model. On arrays this small, the number of calls is what costs.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from meltwatch.radar import Floats
 
@@ -17,7 +19,7 @@ _CONVERGED = 0.1  # expected fall in chi-square
 class Prior(NamedTuple):
     """One value per parameter in each field."""
 
-    mean: Floats
+    mean: Floats  # [problem, parameter]
     spread: Floats
     low: Floats
     high: Floats
@@ -25,49 +27,72 @@ class Prior(NamedTuple):
 
 
 class Data(NamedTuple):
+    """[quantity, problem, sample]. The errors of different quantities are independent."""
+
     observed: Floats
     precision: Floats
-    nuisance: Floats  # [sample, column]: any unit-variance mix of the columns may be added to the model
+    nuisance: Floats  # [quantity, problem, term, sample]: any unit-variance mix of the terms may be added to the model
 
 
 class Solution(NamedTuple):
-    point: Floats  # the most probable parameters
+    points: Floats  # [problem, parameter]: the most probable values
     sigmas: Floats
+    modelled: Floats  # [problem, quantity, sample]
+
+
+class _Linearised(NamedTuple):
+    """Chi-square and the normal equations, in units of the prior spreads. The first axis is the problem."""
+
+    point: Floats
+    cost: Floats
+    gradient: Floats
+    curvature: Floats
     modelled: Floats
 
 
-def solve(model: Callable[[Floats], Floats], start: Floats, prior: Prior, data: Data) -> Solution:
-    """`model` maps [trial, parameter] to [sample, trial]."""
-    observed, precision, nuisance = data
-    identity = np.eye(start.size)
-    probes = np.vstack([np.zeros(start.size), np.diag(prior.step)])
-    weighted = nuisance.T * precision
-    mixing = np.linalg.inv(weighted @ nuisance + np.eye(nuisance.shape[1]))
-
-    def linearise(point: Floats) -> tuple[float, Floats, Floats, Floats]:
-        """Chi-square, the normal equations in units of the prior spreads, and the model's values."""
-        columns = model(point + probes).astype(float)
-        values = columns[:, 0].copy()
-        columns[:, 1:] = (columns[:, 1:] - columns[:, :1]) * (prior.spread / prior.step)
-        columns[:, 0] = observed - columns[:, 0]
-        mix = mixing @ (weighted @ columns)
-        columns -= nuisance @ mix
-        products = (columns.T * precision) @ columns + mix.T @ mix
-        pull = (prior.mean - point) / prior.spread
-        return products[0, 0] + pull @ pull, products[1:, 0] + pull, products[1:, 1:] + identity, values
-
-    point, damping = np.clip(start, prior.low, prior.high), 0.0
-    cost, gradient, curvature, modelled = linearise(point)
+def solve(model: Callable[[Floats], Floats], starts: Floats, prior: Prior, data: Data) -> Solution:
+    """`model` maps [problem, trial, parameter] to [quantity, problem, trial, sample]."""
+    linearise = _lineariser(model, prior, data)
+    identity, damping = np.eye(prior.step.size), np.zeros(len(starts))
+    best = linearise(np.clip(starts, prior.low, prior.high), np.arange(len(starts)))
     for _ in range(_MAX_STEPS):
         # A parameter that presses against its bound is held, so that the others still get a full step.
-        loose = np.where(gradient > 0, point < prior.high, point > prior.low)
-        move = np.linalg.solve(curvature * np.outer(loose, loose) + identity * (damping + ~loose), gradient * loose)
-        if move @ gradient < _CONVERGED:
+        loose = np.where(best.gradient > 0, best.point < prior.high, best.point > prior.low)
+        free = best.curvature * (loose[:, None] & loose[..., None]) + identity * (damping[:, None] + ~loose)[:, None]
+        move = np.linalg.solve(free, (best.gradient * loose)[..., None])[..., 0]
+        going = np.flatnonzero(np.vecdot(move, best.gradient) >= _CONVERGED)
+        if not going.size:
             break
-        trial = np.clip(point + move * prior.spread, prior.low, prior.high)
-        tried = linearise(trial)
-        if tried[0] < cost:
-            point, (cost, gradient, curvature, modelled), damping = trial, tried, damping / 4
-        else:
-            damping = max(damping * 8, 4.0)
-    return Solution(point, np.sqrt(np.diag(np.linalg.inv(curvature))) * prior.spread, modelled)
+        tried = linearise((best.point + move * prior.spread)[going].clip(prior.low, prior.high), going)
+        better = tried.cost < best.cost[going]
+        for kept, new in zip(best, tried, strict=True):
+            kept[going[better]] = new[better]
+        damping[going] = np.where(better, damping[going] / 4, np.maximum(damping[going] * 8, 4.0))
+    variances = np.linalg.inv(best.curvature).diagonal(axis1=1, axis2=2)
+    return Solution(best.point, np.sqrt(variances) * prior.spread, best.modelled)
+
+
+def _lineariser(
+    model: Callable[[Floats], Floats], prior: Prior, data: Data
+) -> Callable[[Floats, NDArray[np.intp]], _Linearised]:
+    identity = np.eye(prior.step.size)
+    probes = np.vstack([np.zeros(prior.step.size), np.diag(prior.step)])
+    to_spreads = np.outer(*[np.append(1, prior.spread / prior.step)] * 2)
+    # Woodbury's identity takes the nuisance terms out, without a matrix of samples by samples.
+    per_error = np.sqrt(data.precision)[:, :, None]
+    nuisance = data.nuisance * per_error
+    mixing = np.linalg.inv(nuisance @ nuisance.mT + np.eye(nuisance.shape[2]))
+
+    def linearise(points: Floats, problems: NDArray[np.intp]) -> _Linearised:
+        some = slice(None) if problems.size == len(prior.mean) else problems  # a slice copies nothing
+        values = model(points[:, None] + probes)
+        rows = (values - values[:, :, :1]).astype(float)  # the residual, then the derivatives
+        rows[:, :, 0] = data.observed[:, some] - values[:, :, 0]
+        rows *= per_error[:, some]
+        along = rows @ nuisance[:, some].mT
+        products = (rows @ rows.mT - along @ mixing[:, some] @ along.mT).sum(axis=0) * to_spreads
+        pull = (prior.mean[some] - points) / prior.spread
+        cost, gradient = products[:, 0, 0] + np.vecdot(pull, pull), products[:, 0, 1:] + pull
+        return _Linearised(points, cost, gradient, products[:, 1:, 1:] + identity, values[:, :, 0].swapaxes(0, 1))
+
+    return linearise

@@ -33,11 +33,13 @@ def texture(values: Floats, period: float | None = None) -> Floats:
 def despeckle(mask: Mask) -> Mask:
     """Keep the gates with at least three of their eight neighbours set."""
     own = mask.view(np.uint8)
-    across = own + np.roll(own, 1, axis=0) + np.roll(own, -1, axis=0)
+    wrapped = np.concatenate([own[-1:], own, own[:1]])
+    across = own + wrapped[:-2] + wrapped[2:]
     around = across.copy()
     around[:, 1:] += across[:, :-1]
     around[:, :-1] += across[:, 1:]
-    return mask & (around > 3)
+    kept: Mask = mask & (around > 3)
+    return kept
 
 
 def _both_ways(steps: NDArray[Any]) -> NDArray[Any]:

@@ -9,7 +9,7 @@ import yaml
 from meltwatch.analysis.climatology.series import HEIGHT_M, Column
 from meltwatch.analysis.climatology.signature import Signature, measure, median, typical
 from meltwatch.radar import Floats
-from meltwatch.science.beam import Beam, measured_rhohv
+from meltwatch.science.beam import Beam, measured
 from meltwatch.science.layer import Layer, profiles
 from meltwatch.science.settings import Shape
 
@@ -66,6 +66,6 @@ def _weights(beam: Beam) -> Floats:
 def _simulated(weights: Floats, shape: Shape, bottom_m: float, top_m: float) -> Signature:
     rhohv, zh_db, zdr_db = profiles(np.array([Layer.typical(top_m, top_m - bottom_m, shape)]))
     zh, zv = 10 ** (zh_db.astype(float) / 10), 10 ** ((zh_db - zdr_db).astype(float) / 10)
-    seen_h_db, seen_v_db = 10 * np.log10(weights @ zh), 10 * np.log10(weights @ zv)
-    values = [seen_h_db, seen_h_db - seen_v_db, np.zeros_like(seen_h_db), measured_rhohv(weights, rhohv, zh, zv)]
-    return measure(np.array(values)[:, :, 0], bottom_m, top_m)
+    seen = measured(weights, rhohv, zh, zv)[:, 0]
+    seen_h_db, seen_v_db = 10 * np.log10(seen[1:])
+    return measure(np.array([seen_h_db, seen_h_db - seen_v_db, np.zeros_like(seen_h_db), seen[0]]), bottom_m, top_m)

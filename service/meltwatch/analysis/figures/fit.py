@@ -95,7 +95,8 @@ def draw_score(axes: Axes, seen: Inspection) -> None:
     axes.set_xlim(axes.get_xlim())
     if layer is not None:
         thickness_m, top_m = message.bbt_m or layer.thickness_m, message.flh_m or layer.top_m
-        marker, label = ("o", "Answer") if message.status == "detected" else ("X", "Refused candidate")
+        answer = "Answer" if seen.settings.retrieval.method == "paper" else "Answer, refined from the best"
+        marker, label = ("o", answer) if message.status == "detected" else ("X", "Refused candidate")
         axes.plot(
             float(np.clip(thickness_m, *axes.get_xlim())),
             top_m / 1000,
@@ -121,8 +122,8 @@ def concept_figure(seen: Inspection | None, shape: Shape) -> Figure:
     for layer, colour, label in layers:
         for axes, values in zip((rhohv, zh, zdr), profiles(np.array([layer]), height_m), strict=True):
             if axes is not zdr or layer is not fitted:  # ZDR is not fitted
-                axes.plot(values, height_m / 1000, color=colour, linewidth=2, label=label)
-    triangle = profiles(np.array([Layer(top_m, thickness_m)]), height_m).rhohv
+                axes.plot(values[0], height_m / 1000, color=colour, linewidth=2, label=label)
+    triangle = profiles(np.array([Layer(top_m, thickness_m)]), height_m).rhohv[0]
     rhohv.plot(triangle, height_m / 1000, color="black", linestyle=":", linewidth=1.5, label="Tabary et al. (2006)")
     for axes, label in ((rhohv, "RHOHV"), (zh, "ZH over the rain (dB)"), (zdr, "ZDR over the rain (dB)")):
         shade_layer(axes, top_m, thickness_m)
