@@ -1,5 +1,6 @@
 """Where the jobs run: in local workers, or on a Dask cluster. Either way a file is parsed in a killable process."""
 
+import logging
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -123,6 +124,9 @@ def connect(address: str, deadline_s: float, on_note: Callable[[str], None]) -> 
     require_extra("distributed", "dask", "--scheduler")
     import distributed
 
+    # Dask logs a trace for each lost connection. The same failure reaches us, and is reported in one line.
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError, TypeError, RuntimeError) as error:
