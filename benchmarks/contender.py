@@ -28,7 +28,7 @@ def build_radar(stored: Any) -> Any:
 
 def time_meltwatch(radar: Any) -> dict[str, float | None]:
     times_s = []
-    for _ in range(8):
+    for _ in range(41):
         start_s = time.process_time()
         import meltwatch  # the first, cold call pays for its imports too
 

@@ -48,7 +48,7 @@ def peak_mib(*words: str | Path) -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--volumes", type=int, default=300, help="in the shorter archive (default: %(default)s)")
+    parser.add_argument("--volumes", type=int, default=200, help="in the shorter archive (default: %(default)s)")
     sizes = [parser.parse_args().volumes * times for times in (1, _TIMES)]
     with tempfile.TemporaryDirectory() as scratch:
         archives = [Path(scratch, str(size)) for size in sizes]

@@ -1,5 +1,6 @@
 """The ways in which files reach the input folder."""
 
+import fcntl
 import io
 import os
 import shutil
@@ -53,6 +54,48 @@ def test_events_do_not_wait_for_settling_or_rescans(daemon, tmp_path):
     outside.rename(daemon.input / "moved-in")
 
     assert len(daemon.wait_for_messages(3)) == 3
+
+
+def test_events_come_back_after_folders_are_replaced(daemon, tmp_path):
+    daemon.configure(input={"rescan_s": 3600})
+    daemon.start().wait_until_idle()
+
+    def made_again():  # at once, and perhaps with the same inode
+        shutil.rmtree(daemon.input)
+        daemon.input.mkdir()
+        return daemon.input
+
+    def swapped():
+        daemon.input.rename(tmp_path / "yesterday")
+        daemon.input.mkdir()
+        return daemon.input
+
+    def renamed_subfolder():  # as FTP servers do
+        (daemon.input / "upload").mkdir()
+        return (daemon.input / "upload").rename(daemon.input / "done")
+
+    cycle = 0
+    for change in (made_again, swapped, renamed_subfolder):
+        folder = change()
+        for _ in range(2):  # the scan that follows a change may find the first file, but not the second
+            deliver(folder, [odim(volume(cycle))])
+            cycle += 1
+            daemon.wait_for_messages(cycle)
+
+
+def test_a_file_written_in_two_sittings_and_still_locked(daemon):
+    daemon.configure(input={"settle_s": 3600})
+    name, data = odim(volume())
+    (daemon.start().input / name).write_bytes(data[:5000])
+    daemon.wait(lambda: daemon.metric("stage_duration_seconds_count", stage="read"))
+
+    with (daemon.input / name).open("rb") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)  # as the HDF5 library does for a writer
+        with (daemon.input / name).open("ab") as rest:
+            rest.write(data[5000:])
+        daemon.wait_for_messages(1)
+
+    assert not daemon.events("file set aside")
 
 
 def test_repeats_give_nothing_and_new_content_a_revision(daemon):

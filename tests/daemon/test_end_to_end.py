@@ -53,6 +53,7 @@ def test_simulated_trappes_sweeps_give_the_true_height(daemon):
     assert daemon.metric("radar_minus_header_meters", radar="frtra") == message["flh_m"] - 1800
     assert daemon.metric("volumes_total", radar="frtra", status="detected") == 1
     assert daemon.metric("files_total", outcome="accepted") == 6
+    assert daemon.metrics()["process_open_fds", ()] > 0
     # Series exist before their first event, and unknown is not zero.
     assert daemon.metric("files_total", outcome="crashed") == 0
     assert daemon.metric("volumes_total", radar="frabb", status="detected") == 0
