@@ -19,7 +19,7 @@ def page_figure(seen: Inspection) -> Figure:
     message = seen.message
     figure = Figure(_A4_IN)
     figure.suptitle(f"{heading(message)}: {verdict(message)}", fontsize=14)
-    grid = figure.add_gridspec(3, 3, height_ratios=(0.1, 0.9, 1.25))
+    grid = figure.add_gridspec(3, 3, height_ratios=(0.1, 0.88, 1.27))
     words = figure.add_subplot(grid[0, :])
     words.set_axis_off()
     words.text(0.5, 0.5, _in_two_lines(explanation(message)), ha="center", va="center", fontsize=10)

@@ -75,7 +75,7 @@ def _draw(axes: Axes, height_m: Floats, mean: Floats, deviation: Floats, over: s
         return
     axes.plot(mean, height_m / 1000, color=BLUE, label="Mean")
     if not np.isnan(deviation).all():
-        label = f"± standard deviation {over}"
+        label = f"± deviation {over}"
         axes.fill_betweenx(
             height_m / 1000, mean - deviation, mean + deviation, color=BLUE, alpha=0.2, lw=0, label=label
         )
