@@ -10,6 +10,8 @@ from meltwatch.message import Message
 from meltwatch.result import TiltCurves
 from meltwatch.science.verdict import Status
 
+_STALLED_S = 30.0  # the main loop takes a snapshot at least once a second
+
 
 @dataclass(frozen=True, slots=True)
 class HistoryPoint:
@@ -64,5 +66,11 @@ class Snapshot:
     taken_monotonic_s: float = field(default_factory=time.monotonic)
 
     @property
+    def stalled(self) -> tuple[str, ...]:
+        """One more cause, which the main loop cannot report itself."""
+        silent_s = time.monotonic() - self.taken_monotonic_s
+        return (f"the main loop has not turned for {silent_s:.0f} s",) if silent_s > _STALLED_S else ()
+
+    @property
     def ready(self) -> bool:
-        return not self.not_ready
+        return not (self.stalled or self.not_ready)

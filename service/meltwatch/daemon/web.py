@@ -19,7 +19,6 @@ from meltwatch.daemon import log
 from meltwatch.daemon.status import Snapshot
 from meltwatch.errors import UsageError
 
-_STALLED_S = 30.0  # the main loop takes a snapshot at least once a second
 _MOST_CONNECTIONS = 64
 _TEXT = "text/plain; charset=utf-8"
 
@@ -74,15 +73,13 @@ class _Handler(BaseHTTPRequestHandler):
         return body
 
     def _route(self, path: str) -> _Reply:
-        snapshot, now_s = self.server.snapshot(), time.time()
-        silent_s = time.monotonic() - snapshot.taken_monotonic_s
-        stalled = (f"the main loop has not turned for {silent_s:.0f} s",) if silent_s > _STALLED_S else ()
-        snapshot = replace(snapshot, now_s=now_s, not_ready=(*stalled, *snapshot.not_ready))
+        snapshot = self.server.snapshot()
+        snapshot = replace(snapshot, now_s=time.time(), not_ready=(*snapshot.stalled, *snapshot.not_ready))
         if path == "/metrics":
             encode, content_type = choose_encoder(self.headers.get("Accept", ""))
             return HTTPStatus.OK, content_type, encode(self.server.registry)
         if path in ("/healthz", "/readyz"):
-            causes = stalled if path == "/healthz" else snapshot.not_ready
+            causes = snapshot.stalled if path == "/healthz" else snapshot.not_ready
             return _plain(HTTPStatus.SERVICE_UNAVAILABLE, "\n".join(causes)) if causes else _plain(HTTPStatus.OK, "ok")
         if path == "/":
             from meltwatch.daemon.status_page import render
