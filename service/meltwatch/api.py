@@ -87,10 +87,8 @@ def _raise(problem: InputError) -> NoReturn:
 
 @cache
 def _keep_freed_memory() -> None:
-    """glibc returns freed arrays to the kernel, and page faults then cost a fifth of the time, until it has seen a
-    larger block freed. This one is never touched, so it takes no memory.
-    """
-    np.empty(30 << 20, np.uint8)
+    """Until glibc has seen a larger block freed, it returns arrays to the kernel: page faults then cost a fifth."""
+    np.empty(30 << 20, np.uint8)  # never touched, so it takes no memory
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import gc
 import importlib
 import os
 import pickle
@@ -31,6 +32,7 @@ def serve(descriptor: str, parent_pid: str) -> None:
         jobs = link.makefile("rb")
         for module in pickle.loads(_receive(jobs)):
             importlib.import_module(module)
+        gc.freeze()  # a full collection would otherwise walk the libraries, for 40 ms in the middle of a job
         link.sendall(frame(None))
         while True:
             link.sendall(_reply_to(_receive(jobs)))

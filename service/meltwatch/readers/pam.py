@@ -104,7 +104,7 @@ def _polar_sigma(image: bufr.Subset, shape: tuple[int, ...], gate_m: float, elev
     padded = np.append(pixels, pixels.dtype.type(255))  # for the gates beyond the image
     index = pixel_of_gate(shape, pixels.shape, pixels_per_gate(gate_m, pixel_m, elevation_deg))
     # In blocks, because `take` first copies its indices as 64-bit integers.
-    return np.concatenate([padded.take(rays, mode="wrap") for rays in np.array_split(index, 8)])
+    return np.concatenate([padded.take(rays) for rays in np.array_split(index, 8)])
 
 
 def pixels_per_gate(gate_m: float, pixel_m: float, elevation_deg: float) -> float:
