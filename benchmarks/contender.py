@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import pyart
 
+_WARM_FOR_S = 3.0
+
 
 def build_radar(stored: Any) -> Any:
     sweeps, rays, gates = stored["cross_correlation_ratio"].shape
@@ -27,14 +29,14 @@ def build_radar(stored: Any) -> Any:
 
 
 def time_meltwatch(radar: Any) -> dict[str, float | None]:
-    times_s = []
-    for _ in range(41):
+    times_s: list[float] = []
+    while sum(times_s[1:]) < _WARM_FOR_S:
         start_s = time.process_time()
         import meltwatch  # the first, cold call pays for its imports too
 
         message = meltwatch.retrieve(radar)
         times_s.append(time.process_time() - start_s)
-    return {"cold_s": times_s[0], "warm_s": statistics.median(times_s[1:]), "flh_m": message.flh_m}
+    return {"cold_s": times_s[0], "warm_s": statistics.mean(times_s[1:]), "flh_m": message.flh_m}
 
 
 def time_peer(radar: Any, prior_m: float) -> dict[str, float | None]:

@@ -36,14 +36,16 @@ def measure() -> list[Row]:
         with tempfile.TemporaryDirectory() as folder:
             stored = Path(folder) / "volume.npz"
             tilts = _store(case, stored)
-            ours, peer = _contend(sys.executable, "meltwatch", stored), _contend(str(PEER_PYTHON), "peer", stored)
+            # Ours runs on both sides of the peer, so that a drift in the machine's speed cancels.
+            ours, peer, again = (_contend(who, stored) for who in ("meltwatch", "peer", "meltwatch"))
         name = f"{case.folder.name}, {tilts} tilt{'s' * (tilts > 1)}"
-        if "error" in ours or "error" in peer:
-            rows.append(Row(name, f"could not run: {ours.get('error') or peer['error']}", "", None))
+        if errors := [outcome["error"] for outcome in (ours, peer, again) if "error" in outcome]:
+            rows.append(Row(name, f"could not run: {errors[0]}", "", None))
             continue
-        warm, cold = peer["cpu_s"] / ours["warm_s"], peer["cpu_s"] / ours["cold_s"]
-        times = f"{peer['cpu_s']:.1f} s / {1000 * ours['warm_s']:.0f} ms"
-        fitted = f"{peer['tilts']} tilts fitted" if peer["tilts"] else "its prior: no tilt fitted"
+        warm_s, cold_s = ((ours[key] + again[key]) / 2 for key in ("warm_s", "cold_s"))
+        warm, cold = peer["cpu_s"] / warm_s, peer["cpu_s"] / cold_s
+        times = f"{peer['cpu_s']:.1f} s / {1000 * warm_s:.0f} ms"
+        fitted = f"{peer['tilts']} of {tilts} fitted" if peer["tilts"] else "from its prior: no tilt fitted"
         answers = f"{case.flh_m:.0f}; {ours['flh_m'] or 'declined'}; {peer['flh_m']} ({fitted})"
         rows += [
             Row(
@@ -92,7 +94,8 @@ def _on_one_range_axis(sweeps: Sequence[Sweep]) -> list[Sweep]:
     return max(alike.values(), key=lambda group: (len(group), group[-1].elevation_deg))
 
 
-def _contend(python: str, who: str, stored: Path) -> dict[str, Any]:
+def _contend(who: str, stored: Path) -> dict[str, Any]:
+    python = str(PEER_PYTHON) if who == "peer" else sys.executable
     command = [python, "-P", str(Path(__file__).with_name("contender.py")), who, str(stored)]
     done = subprocess.run(command, capture_output=True, text=True, env={**os.environ, "OPENBLAS_NUM_THREADS": "1"})
     if done.returncode:
