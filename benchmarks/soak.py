@@ -47,13 +47,13 @@ def _soak(root: Path) -> list[Row]:
             published |= _feed_and_consume(daemon, range(first, first + CYCLES_A_SAMPLE))
             samples.append(_sample(daemon))
         recycled = daemon.metric("worker_restarts_total", reason="recycled")
-    # By the second quarter, the caches and the status page's 24 hours are all but full.
-    quarter = len(samples) // 4
-    early, late = _median(samples[quarter : 2 * quarter]), _median(samples[-quarter:])
+    # Peaks, because a worker's file cache fills until it is recycled. Each half holds one such life.
+    half = len(samples) // 2
+    early, late = _peaks(samples[:half]), _peaks(samples[half:])
     rows = [Row("Messages, each a first revision", str(len(published)), str(VOLUMES), len(published) == VOLUMES)]
     labels = ("Parent's memory", "A worker's memory", "Parent's descriptors", "A worker's descriptors")
     for label, before, after in zip(labels, early, late, strict=True):
-        measured = f"{label}, last quarter over second ({after:.0f} and {before:.0f})"
+        measured = f"{label}, second half's peak over first's ({after:.0f} and {before:.0f})"
         rows.append(Row.at_most(measured, after / before, 1.05))
     return [*rows, Row("Workers recycled", f"{recycled:.0f}")]
 
@@ -79,12 +79,12 @@ def _feed_and_consume(daemon: Daemon, cycles: range) -> set[str]:
 
 def _sample(daemon: Daemon) -> Sample:
     parent = psutil.Process(daemon.process.pid)
-    worker = min(daemon.workers(), key=psutil.Process.create_time)  # the oldest has had the most time to leak
+    worker = max(daemon.workers(), key=lambda worker: worker.memory_info().rss)
     return Sample(parent.memory_info().rss / 1e6, worker.memory_info().rss / 1e6, parent.num_fds(), worker.num_fds())
 
 
-def _median(samples: list[Sample]) -> Sample:
-    return Sample(*map(statistics.median, zip(*samples, strict=True)))
+def _peaks(samples: list[Sample]) -> Sample:
+    return Sample(*map(max, zip(*samples, strict=True)))
 
 
 def _rescan(root: Path) -> list[Row]:
