@@ -8,10 +8,10 @@ import numpy as np
 
 from benchmarks.scenes import Case
 from meltwatch import Message
-from meltwatch.batch import Estimator
 from meltwatch.config import Config
 from meltwatch.message import Sector
 from meltwatch.simulation.scanner import TRAPPES
+from meltwatch.volumes.batch import Estimator
 
 Figures = dict[str, str]
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from benchmarks.real_cases import RealCase, read_cases
 from benchmarks.report import Row
-from meltwatch.grouping import merge
 from meltwatch.radar import Quantity, Sweep
-from meltwatch.readers import read_file
+from meltwatch.readers.radar import read_file
+from meltwatch.volumes.grouping import merge
 
 PEER_PYTHON = Path(__file__).resolve().parents[1] / ".venv-peer" / "bin" / "python"
 

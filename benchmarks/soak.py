@@ -11,8 +11,8 @@ from typing import NamedTuple
 import psutil
 
 from benchmarks.report import Row, print_rows
-from meltwatch.daemon import state_file
-from meltwatch.daemon.ledger import Ledger
+from meltwatch.daemon.state import state_file
+from meltwatch.daemon.state.ledger import Ledger
 from meltwatch.folders import Tree
 from meltwatch.simulation.scanner import cycle_elevations_deg
 from meltwatch.simulation.scene import Scene

@@ -10,17 +10,17 @@ from typing import Any, NoReturn, get_args
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from meltwatch.batch import find_files, group_shares
 from meltwatch.config import Config, load_config
 from meltwatch.errors import InputError, UsageError
-from meltwatch.estimate import with_best_estimate
-from meltwatch.grouping import NO_RHOHV, ShareInfo, volume_key
-from meltwatch.loading import load, survey
 from meltwatch.message import Message
 from meltwatch.pipeline import process
 from meltwatch.radar import Volume
-from meltwatch.readers import from_object
+from meltwatch.readers.radar import from_object
 from meltwatch.science.settings import Method
+from meltwatch.tracking.estimate import with_best_estimate
+from meltwatch.volumes.batch import find_files, group_shares
+from meltwatch.volumes.grouping import NO_RHOHV, ShareInfo, volume_key
+from meltwatch.volumes.loading import load, survey
 
 _LONGEST_VOLUME_S = 15 * 60
 

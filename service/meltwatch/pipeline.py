@@ -10,13 +10,13 @@ from meltwatch.config import RadarSettings
 from meltwatch.message import Fit, Message, Radar, Sector
 from meltwatch.radar import Site, Sweep, Volume
 from meltwatch.result import Result
-from meltwatch.science.averaging import average
 from meltwatch.science.beam import Beam
-from meltwatch.science.calibration import VERTICAL_DEG, zdr_bias_db
-from meltwatch.science.noise import Noise, assess_noise
+from meltwatch.science.cleaning.calibration import VERTICAL_DEG, zdr_bias_db
+from meltwatch.science.cleaning.noise import Noise, assess_noise
+from meltwatch.science.cleaning.qc import CleanSweep, clean
+from meltwatch.science.fitting.averaging import average
 from meltwatch.science.paper import retrieve_paper
 from meltwatch.science.profiles import VerticalProfile, vertical_profile
-from meltwatch.science.qc import CleanSweep, clean
 from meltwatch.science.robust import retrieve_robust
 from meltwatch.science.settings import RetrievalSettings
 from meltwatch.science.verdict import Retrieval

@@ -11,7 +11,7 @@ from meltwatch.analysis.climatology.series import HEIGHT_M, ZH, Column, stored_p
 from meltwatch.analysis.climatology.shape import fit_shape
 from meltwatch.cli import main
 from meltwatch.config import RadarSettings, load_config
-from meltwatch.profile_archive import parse_profile, profile_bytes
+from meltwatch.products.profile_archive import parse_profile, profile_bytes
 from meltwatch.science.profiles import VerticalProfile
 from meltwatch.science.settings import Shape
 from meltwatch.simulation.scanner import BEAMWIDTH_DEG, TRAPPES

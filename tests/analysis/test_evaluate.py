@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from meltwatch.analysis.table import to_row, write_table
-from meltwatch.daemon.spool import latest_name, message_name
+from meltwatch.daemon.publishing.spool import latest_name, message_name
 from tests.analysis.messages import json_lines, message
 
 MESSAGES = [message(0, 2100), message(1, 1900), message(2, None, best_m=1850), message(3, 1800, revision=10)]

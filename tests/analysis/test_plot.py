@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from meltwatch.analysis.climatology.series import stored_profile
-from meltwatch.analysis.figures import choice, profiles, style, wording
+from meltwatch.analysis.figures import captions, choice, profiles, style
 from meltwatch.analysis.inspection import inspect
 from meltwatch.config import RadarSettings
 from meltwatch.science.verdict import Flag, Reason
@@ -63,12 +63,12 @@ def test_a_refusal_is_explained_and_text_stays_text(tmp_path):
     drawn(lambda: KINDS["page"](seen), tmp_path / "page.svg")
     text = (tmp_path / "page.svg").read_text()
     assert r"$\frac$, 2024-12-17 07:00 UTC: no melting layer" in text
-    assert wording.REASONS["no_dip"] in text
+    assert captions.REASONS["no_dip"] in text
     assert "Top (FLH)" not in text
 
 
 def test_every_reason_and_flag_has_its_sentence():
-    assert (set(wording.REASONS), set(wording.FLAGS)) == (set(get_args(Reason)), set(get_args(Flag)))
+    assert (set(captions.REASONS), set(captions.FLAGS)) == (set(get_args(Reason)), set(get_args(Flag)))
 
 
 def test_no_options_give_the_page_of_the_newest_volume(two_spells, tmp_path, monkeypatch, meltwatch):

@@ -8,7 +8,7 @@ import pytest
 from meltwatch.config import RadarSettings
 from meltwatch.errors import InputError
 from meltwatch.pipeline import process
-from meltwatch.profile_archive import parse_profile, profile_bytes
+from meltwatch.products.profile_archive import parse_profile, profile_bytes
 from meltwatch.simulation.scanner import TRAPPES, ZDR_BIAS_DB
 from meltwatch.simulation.scene import Scene, column
 from tests.daemon import feed

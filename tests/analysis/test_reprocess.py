@@ -17,13 +17,13 @@ from meltwatch.analysis.reprocess import run
 from meltwatch.analysis.reprocess.executors import Local
 from meltwatch.analysis.reprocess.journal import Journal
 from meltwatch.analysis.reprocess.run import Reprocessing, judged_groups, work_file
-from meltwatch.batch import Batch, group_shares, work_on
 from meltwatch.config import Config
 from meltwatch.errors import InputError
 from meltwatch.folders import Stamp
-from meltwatch.grouping import describe
-from meltwatch.loading import ShareRef
-from meltwatch.workers import Failure
+from meltwatch.volumes.batch import Batch, group_shares, work_on
+from meltwatch.volumes.grouping import describe
+from meltwatch.volumes.loading import ShareRef
+from meltwatch.workers.pool import Failure
 from tests.analysis.archive import VOLUMES, read_rows
 from tests.daemon import feed
 from tests.daemon.harness import MELTWATCH, wait_for

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from meltwatch.message import Message
-from meltwatch.profile_archive import read_profile
+from meltwatch.products.profile_archive import read_profile
 from meltwatch.simulation.scene import Scene
 from tests.daemon import feed
 from tests.daemon.feed import deliver, name_of, odim, pam, volume

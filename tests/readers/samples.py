@@ -8,7 +8,7 @@ import pytest
 
 from meltwatch.errors import InputError
 from meltwatch.radar import Moment, Site, Sweep, Volume
-from meltwatch.readers import read_file
+from meltwatch.readers.radar import read_file
 
 TRAPPES = Site("frtra", 48.77444, 2.00833, 194.0)
 NOON = datetime(2024, 12, 17, 12, tzinfo=UTC)

@@ -3,10 +3,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from meltwatch.science.averaging import Geometry
 from meltwatch.science.beam import LEVELS_M, Beam, measured
+from meltwatch.science.fitting.averaging import Geometry
+from meltwatch.science.fitting.search import CACHED_TILTS, templates
 from meltwatch.science.layer import Layer, profiles, through_beam
-from meltwatch.science.search import CACHED_TILTS, templates
 from meltwatch.science.settings import RetrievalSettings
 
 EARTH_M = 4 / 3 * 6_371_000

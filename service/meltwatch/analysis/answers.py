@@ -13,14 +13,14 @@ from pydantic import AwareDatetime, Field, TypeAdapter, ValidationError
 
 from meltwatch.analysis.output import require_extra
 from meltwatch.analysis.table import COLUMNS, SCHEMA, to_row
-from meltwatch.batch import OnProblem, OnProgress
 from meltwatch.errors import InputError
 from meltwatch.folders import stamp_of
 from meltwatch.message import Message
-from meltwatch.profile_archive import first_fault
-from meltwatch.readers.content import naming
-from meltwatch.readers.tables import TIME, Column, read_table
+from meltwatch.products.profile_archive import first_fault
+from meltwatch.readers.file_bytes import naming
+from meltwatch.readers.tables.csv_file import TIME, Column, read_table
 from meltwatch.science.verdict import Status
+from meltwatch.volumes.batch import OnProblem, OnProgress
 
 _HEAD_BYTES = 4096
 _PARQUET = b"PAR1"

@@ -10,10 +10,10 @@ from typing import Self, TypeVar
 from meltwatch.analysis.answers import Answer, answer_of, holds_answers, read_answers, without_spool_extras
 from meltwatch.analysis.climatology.series import Column, archived, by_radar, computed, holds_profile
 from meltwatch.analysis.reprocess.executors import local_cores
-from meltwatch.batch import Batch, OnProblem, OnProgress, find_files, group_shares
 from meltwatch.config import Config
 from meltwatch.errors import InputError, UsageError
-from meltwatch.loading import Group
+from meltwatch.volumes.batch import Batch, OnProblem, OnProgress, find_files, group_shares
+from meltwatch.volumes.loading import Group
 
 T = TypeVar("T")
 

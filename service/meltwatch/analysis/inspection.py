@@ -10,8 +10,8 @@ from meltwatch.message import Message
 from meltwatch.pipeline import find_layer, quality_control, to_message
 from meltwatch.radar import Floats, Mask, Quantity, Sweep, Volume
 from meltwatch.science.beam import Beam
-from meltwatch.science.calibration import calibrated_moments
-from meltwatch.science.qc import CleanSweep
+from meltwatch.science.cleaning.calibration import calibrated_moments
+from meltwatch.science.cleaning.qc import CleanSweep
 from meltwatch.science.verdict import Retrieval
 
 _MIN_ECHO = 0.02  # share of a tilt's gates, for it to be worth a picture

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from meltwatch.config import load_config
-from meltwatch.config.model import WITH_FOLDER
+from meltwatch.config.root import WITH_FOLDER
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

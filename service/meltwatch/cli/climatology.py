@@ -9,7 +9,7 @@ from meltwatch.analysis.climatology.signature import MEASURES
 from meltwatch.analysis.climatology.site import Climatology
 from meltwatch.analysis.inputs import Inputs
 from meltwatch.analysis.output import check_folder, counted, print_table, replacing, shown
-from meltwatch.cli.reporting import Reporter
+from meltwatch.cli.stderr import Reporter
 from meltwatch.config import RadarSettings, load_config
 from meltwatch.pipeline import DEFAULT_BEAMWIDTH_DEG
 

@@ -8,10 +8,10 @@ from meltwatch.analysis.answers import Answer, read_answers, without_spool_extra
 from meltwatch.analysis.evaluation.references import References, read_references
 from meltwatch.analysis.evaluation.scores import Evaluation, Limits, evaluate
 from meltwatch.analysis.output import FIGURE_SUFFIXES, check_destination, counted, iso, print_table, shown
-from meltwatch.batch import find_files
-from meltwatch.cli.reporting import Reporter
+from meltwatch.cli.stderr import Reporter
 from meltwatch.config import Config
 from meltwatch.errors import InputError, UsageError
+from meltwatch.volumes.batch import find_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

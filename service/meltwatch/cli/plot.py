@@ -7,7 +7,7 @@ from pathlib import Path
 from meltwatch.analysis.evaluation.references import read_references
 from meltwatch.analysis.inputs import Inputs
 from meltwatch.analysis.output import FIGURE_SUFFIXES, check_destination
-from meltwatch.cli.reporting import Reporter
+from meltwatch.cli.stderr import Reporter
 from meltwatch.config import load_config
 from meltwatch.errors import UsageError
 from meltwatch.folders import printable

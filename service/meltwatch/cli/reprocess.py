@@ -9,10 +9,10 @@ from meltwatch.analysis.output import counted
 from meltwatch.analysis.reprocess.executors import Executor, Local, connect, local_cores
 from meltwatch.analysis.reprocess.run import Reprocessing
 from meltwatch.analysis.table import check_table_name
-from meltwatch.batch import Batch
-from meltwatch.cli.reporting import Reporter
+from meltwatch.cli.stderr import Reporter
 from meltwatch.config import load_config
 from meltwatch.errors import InputError, UsageError
+from meltwatch.volumes.batch import Batch
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

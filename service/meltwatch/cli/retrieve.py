@@ -9,10 +9,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from meltwatch.batch import Batch
-from meltwatch.cli.reporting import Reporter
+from meltwatch.cli.stderr import Reporter
 from meltwatch.config import load_config
 from meltwatch.message import Message
+from meltwatch.volumes.batch import Batch
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,6 +1,6 @@
 """The validated configuration."""
 
-from meltwatch.config.loading import load_config
-from meltwatch.config.model import Config, RadarSettings
+from meltwatch.config.root import Config, RadarSettings
+from meltwatch.config.validation import load_config
 
 __all__ = ["Config", "RadarSettings", "load_config"]

@@ -1,1 +1,1 @@
-"""`meltwatch run`: watcher -> intake -> assembler -> workers -> publisher -> spool, with `service` as the one loop."""
+"""`meltwatch run`. A file passes through `intake`, `assembly` and `publishing`, which `loop` drives."""

@@ -6,7 +6,7 @@ import sys
 from datetime import UTC, datetime
 from functools import partial
 
-from meltwatch.config.service import LoggingSettings
+from meltwatch.config.sections import LoggingSettings
 from meltwatch.folders import printable
 
 _logger = logging.getLogger("meltwatch")

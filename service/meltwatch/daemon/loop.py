@@ -7,23 +7,24 @@ from functools import partial
 from typing import Any
 
 from meltwatch.config import Config
-from meltwatch.daemon import log, tasks
-from meltwatch.daemon.board import Board
+from meltwatch.daemon import log
+from meltwatch.daemon.assembly.file_stage import FileStage
 from meltwatch.daemon.clock import Clock
-from meltwatch.daemon.file_stage import FileStage
-from meltwatch.daemon.ledger import Ledger
-from meltwatch.daemon.metrics import Metrics, Stage
-from meltwatch.daemon.model_feed import ModelFeed
-from meltwatch.daemon.publisher import Publisher
-from meltwatch.daemon.read_queue import Entry
+from meltwatch.daemon.intake.model_feed import ModelFeed
+from meltwatch.daemon.intake.read_queue import Entry
+from meltwatch.daemon.monitoring.metrics import Metrics, Stage
+from meltwatch.daemon.monitoring.radar_statuses import RadarStatuses
+from meltwatch.daemon.monitoring.status import Snapshot
+from meltwatch.daemon.publishing import worker_jobs
+from meltwatch.daemon.publishing.publisher import Publisher
+from meltwatch.daemon.publishing.volume_stage import VolumeStage
 from meltwatch.daemon.retention import Retention
-from meltwatch.daemon.state_file import is_damage
-from meltwatch.daemon.status import Snapshot
-from meltwatch.daemon.volume_stage import VolumeStage
+from meltwatch.daemon.state.ledger import Ledger
+from meltwatch.daemon.state.state_file import is_damage
 from meltwatch.folders import Tree
-from meltwatch.loading import survey
-from meltwatch.model_store import ModelStore, read_model
-from meltwatch.workers import Finished, Pool
+from meltwatch.tracking.model_store import ModelStore, read_model
+from meltwatch.volumes.loading import survey
+from meltwatch.workers.pool import Finished, Pool
 
 # A job's tag: the stage that it is timed under, and what takes its answer.
 Tag = tuple[Stage | None, Callable[[Any], None]]
@@ -49,14 +50,14 @@ class Loop:
         self._pool = pool
         self._metrics = metrics
         self._clock = clock
-        self._board = Board(config, ledger, metrics, clock)
+        self._statuses = RadarStatuses(config, ledger, metrics, clock)
         self._models = ModelFeed(folder, config, store, metrics, clock, wake) if folder else None
-        self._files = FileStage(config, tree, ledger, self._board, metrics, clock, wake)
+        self._files = FileStage(config, tree, ledger, self._statuses, metrics, clock, wake)
         self._intake, self._assembler = self._files.intake, self._files.assembler
-        self._publisher = Publisher(config, ledger, self._board, store, metrics, clock, self._assembler.release)
+        self._publisher = Publisher(config, ledger, self._statuses, store, metrics, clock, self._assembler.release)
         self._volumes = VolumeStage(self._files, self._publisher, ledger, metrics, clock)
         tidy_models = self._models.forget_deleted if self._models else lambda: None
-        self._retention = Retention(config, ledger, self._files, self._board, clock, tidy_models)
+        self._retention = Retention(config, ledger, self._files, self._statuses, clock, tidy_models)
         self._intakes = [self._intake, *([self._models.intake] if self._models else [])]
         self._answers: deque[Finished[Tag]] = deque()
         self._state_trouble = log.Condition("the state file cannot be written", "the state file works again")
@@ -120,7 +121,7 @@ class Loop:
             input_available=not watcher.folder_trouble,
             watcher_alive=watcher.alive,
             workers=self._pool.warm,
-            radars=self._board.radars,
+            radars=self._statuses.radars,
             problems=self._files.problems,
         )
 
@@ -150,7 +151,7 @@ class Loop:
             if self._models and job.group.shares:
                 self._models.add_site(job.group.shares[-1].info.site)
             arguments = (job.group, self._config.for_radar(volume.key.radar), bool(self._config.archive.directory))
-            self._pool.submit(("process", partial(self._volumes.finished, job)), tasks.process_group, *arguments)
+            self._pool.submit(("process", partial(self._volumes.finished, job)), worker_jobs.process_group, *arguments)
         elif entry:
             self._intake.queue.take()
             self._start_file(entry)
@@ -159,7 +160,7 @@ class Loop:
     def _start_file(self, entry: Entry) -> None:
         answer = partial(self._files.finished, entry)
         if entry.probe:
-            self._pool.submit((None, answer), tasks.probe, entry.path, self._config)
+            self._pool.submit((None, answer), worker_jobs.probe, entry.path, self._config)
         else:
             self._metrics.time_stage("queue", self._clock.now_s() - entry.noticed_s)
             self._pool.submit(("read", answer), survey, entry.path)

@@ -10,14 +10,14 @@ from itertools import islice
 from pathlib import Path
 
 from meltwatch.config import Config
-from meltwatch.config.service import DAY_S
+from meltwatch.config.sections import DAY_S
 from meltwatch.daemon import log
-from meltwatch.daemon.board import Board
+from meltwatch.daemon.assembly.file_stage import FileStage
 from meltwatch.daemon.clock import Clock
-from meltwatch.daemon.file_stage import FileStage
-from meltwatch.daemon.ledger import Ledger
-from meltwatch.daemon.state_file import NAME as STATE_NAME
-from meltwatch.profile_archive import is_profile
+from meltwatch.daemon.monitoring.radar_statuses import RadarStatuses
+from meltwatch.daemon.state.ledger import Ledger
+from meltwatch.daemon.state.state_file import NAME as STATE_NAME
+from meltwatch.products.profile_archive import is_profile
 
 _STEP = 200  # files or records between two turns of the main loop
 _LONGEST_PAUSE_S = 600.0
@@ -25,12 +25,18 @@ _LONGEST_PAUSE_S = 600.0
 
 class Retention:
     def __init__(
-        self, config: Config, ledger: Ledger, files: FileStage, board: Board, clock: Clock, also: Callable[[], None]
+        self,
+        config: Config,
+        ledger: Ledger,
+        files: FileStage,
+        statuses: RadarStatuses,
+        clock: Clock,
+        also: Callable[[], None],
     ) -> None:
         self._config = config
         self._ledger = ledger
         self._files = files
-        self._board = board
+        self._statuses = statuses
         self._clock = clock
         self._also = also
         shortest_days = min(section.retention_days for section in (config.spool, config.state, config.archive))
@@ -110,7 +116,7 @@ class Retention:
                 looked_at = self._ledger.forget_volumes(before_s, self._clock.now_s(), _STEP)
             yield
         with self._ledger.transaction():
-            self._board.forget_silent(self._clock.wall_s() - max(keep_s, DAY_S))
+            self._statuses.forget_silent(self._clock.wall_s() - max(keep_s, DAY_S))
         self._files.refresh_problems()
 
 

@@ -9,14 +9,16 @@ from collections.abc import Iterator
 from importlib.metadata import version
 
 from meltwatch.config import Config
-from meltwatch.daemon import log, state_file, web
+from meltwatch.daemon import log
 from meltwatch.daemon.clock import Clock
 from meltwatch.daemon.loop import Loop, Tag
-from meltwatch.daemon.metrics import Metrics
-from meltwatch.daemon.notify import Notifier
-from meltwatch.daemon.status import Snapshot
-from meltwatch.loading import PRELOAD
-from meltwatch.workers import EndReason, Pool
+from meltwatch.daemon.monitoring import web
+from meltwatch.daemon.monitoring.metrics import Metrics
+from meltwatch.daemon.monitoring.notify import Notifier
+from meltwatch.daemon.monitoring.status import Snapshot
+from meltwatch.daemon.state import state_file
+from meltwatch.volumes.loading import PRELOAD
+from meltwatch.workers.pool import EndReason, Pool
 
 _LONGEST_SLEEP_S = 0.5
 
@@ -74,7 +76,7 @@ class Service:
 
     def _serve(self) -> None:
         config = self._config
-        preload = (*PRELOAD, "meltwatch.daemon.tasks")
+        preload = (*PRELOAD, "meltwatch.daemon.publishing.worker_jobs")
         pool: Pool[Tag] = Pool(
             config.workers.count, config.workers.deadline_s, preload=preload, on_end=self._worker_ended
         )

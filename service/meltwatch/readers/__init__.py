@@ -1,6 +1,1 @@
-"""Files and in-memory radars to plain sweeps. Each format is one module and one row of `files.FORMATS`."""
-
-from meltwatch.readers.files import read_file
-from meltwatch.readers.objects import from_object
-
-__all__ = ["from_object", "read_file"]
+"""Bytes that we did not write, to plain values. A folder for each kind of input; what all kinds need is on top."""

@@ -6,11 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from meltwatch.radar import Floats
-from meltwatch.science.averaging import Geometry, gate_geometry, gate_means
 from meltwatch.science.beam import measured
+from meltwatch.science.cleaning.qc import CleanSweep
+from meltwatch.science.fitting.averaging import Geometry, gate_geometry, gate_means
+from meltwatch.science.fitting.search import CACHED_TILTS
 from meltwatch.science.layer import Layer, profiles
-from meltwatch.science.qc import CleanSweep
-from meltwatch.science.search import CACHED_TILTS, ScoreGrid
+from meltwatch.science.score_grid import ScoreGrid
 from meltwatch.science.verdict import Flag, Retrieval, TiltCurves
 
 TOPS_M = np.arange(0.0, 4001.0, 200.0)

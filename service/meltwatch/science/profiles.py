@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from meltwatch.radar import Floats, Quantity
-from meltwatch.science.averaging import gate_means
-from meltwatch.science.calibration import calibrated_moments
-from meltwatch.science.qc import CleanSweep
+from meltwatch.science.cleaning.calibration import calibrated_moments
+from meltwatch.science.cleaning.qc import CleanSweep
+from meltwatch.science.fitting.averaging import gate_means
 from meltwatch.science.settings import Calibration, ProfileSettings
 
 

@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meltwatch.science.averaging import Curves
-from meltwatch.science.evidence import Evidence, weigh
-from meltwatch.science.judge import absence, is_suspicious, objection
+from meltwatch.science.fitting.averaging import Curves
+from meltwatch.science.fitting.evidence import Evidence, weigh
+from meltwatch.science.fitting.judge import absence, is_suspicious, objection
+from meltwatch.science.fitting.refine import MAX_THICKNESS_M, MIN_THICKNESS_M, Fitted, refine
+from meltwatch.science.fitting.samples import Samples, gather
+from meltwatch.science.fitting.search import THICKNESSES_M, TOP_STEP_M, information, search
+from meltwatch.science.fitting.sectors import fit_sectors
 from meltwatch.science.layer import Layer
-from meltwatch.science.refine import MAX_THICKNESS_M, MIN_THICKNESS_M, Fitted, refine
-from meltwatch.science.samples import Samples, gather
-from meltwatch.science.search import THICKNESSES_M, TOP_STEP_M, ScoreGrid, information, search
-from meltwatch.science.sectors import fit_sectors
+from meltwatch.science.score_grid import ScoreGrid
 from meltwatch.science.settings import RetrievalSettings
 from meltwatch.science.verdict import Flag, Reason, Retrieval, SectorLayer, TiltCurves
 

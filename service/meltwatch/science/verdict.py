@@ -5,7 +5,7 @@ from typing import Literal
 
 from meltwatch.radar import Floats
 from meltwatch.science.layer import Layer
-from meltwatch.science.search import ScoreGrid
+from meltwatch.science.score_grid import ScoreGrid
 
 Status = Literal["detected", "no_melting_layer", "insufficient_data"]
 Reason = Literal[

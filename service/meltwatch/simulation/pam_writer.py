@@ -13,8 +13,9 @@ from isal import igzip
 from numpy.typing import NDArray
 
 from meltwatch.radar import Floats, Sweep, Volume
-from meltwatch.readers import bufr, pam
-from meltwatch.readers import bufr_tables as tables
+from meltwatch.readers.radar.common import bufr
+from meltwatch.readers.radar.common import bufr_tables as tables
+from meltwatch.readers.radar.formats import pam
 from meltwatch.readers.sites import NODES
 from meltwatch.simulation.file_writing import quantise, write_whole
 

@@ -10,14 +10,20 @@ from pathlib import Path
 import numpy as np
 
 from meltwatch.analysis.answers import first_bytes
-from meltwatch.batch import Batch, OnProblem, OnProgress
 from meltwatch.config import RadarSettings
 from meltwatch.errors import InputError
-from meltwatch.loading import Group
-from meltwatch.profile_archive import SCHEMA_FAMILY, ArchivedProfile, parse_profile, profile_bytes, read_profile
+from meltwatch.products.profile_archive import (
+    SCHEMA_FAMILY,
+    ArchivedProfile,
+    parse_profile,
+    profile_bytes,
+    read_profile,
+)
 from meltwatch.radar import Floats, Quantity, Site, Volume
-from meltwatch.readers.content import naming
+from meltwatch.readers.file_bytes import naming
 from meltwatch.readers.sites import safe_id
+from meltwatch.volumes.batch import Batch, OnProblem, OnProgress
+from meltwatch.volumes.loading import Group
 
 HEIGHT_M = np.arange(0.0, 9501.0, 50.0)
 MOMENTS: tuple[Quantity, ...] = ("DBZH", "ZDR", "PHIDP", "RHOHV")

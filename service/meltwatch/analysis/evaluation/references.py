@@ -10,8 +10,8 @@ from typing import Literal
 
 from meltwatch.analysis.evaluation.crossing import CEILING_M, Level, split_profiles, zero_crossing
 from meltwatch.errors import InputError
-from meltwatch.readers.model_heights import HEIGHT
-from meltwatch.readers.tables import CELSIUS, DEGREES, METRES, TIME, Column, Table, read_table
+from meltwatch.readers.model.heights import HEIGHT
+from meltwatch.readers.tables.csv_file import CELSIUS, DEGREES, METRES, TIME, Column, Table, read_table
 
 Position = tuple[float, float]  # latitude and longitude, in degrees
 

@@ -13,7 +13,7 @@ from meltwatch.analysis.climatology.series import Column
 from meltwatch.analysis.evaluation.references import Reference
 from meltwatch.analysis.evaluation.scores import Limits, is_near
 from meltwatch.analysis.figures import fit, over_time, page, ppi, profiles
-from meltwatch.analysis.figures.wording import heading, verdict
+from meltwatch.analysis.figures.captions import heading, verdict
 from meltwatch.analysis.inputs import Inputs
 from meltwatch.analysis.inspection import Inspection, inspect
 from meltwatch.analysis.output import counted

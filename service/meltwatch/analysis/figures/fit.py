@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from meltwatch.analysis.figures import style
+from meltwatch.analysis.figures.captions import heading, verdict
 from meltwatch.analysis.figures.style import HEIGHT_LABEL, legend_below, say, shade_layer
-from meltwatch.analysis.figures.wording import heading, verdict
 from meltwatch.analysis.inspection import Inspection
 from meltwatch.radar import Floats
 from meltwatch.science.layer import Layer, profiles

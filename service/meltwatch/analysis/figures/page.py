@@ -5,11 +5,11 @@ import textwrap
 import numpy as np
 from matplotlib.figure import Figure
 
+from meltwatch.analysis.figures.captions import explanation, heading, verdict
 from meltwatch.analysis.figures.fit import draw_curves_by_height, draw_score
 from meltwatch.analysis.figures.ppi import draw_ppi
 from meltwatch.analysis.figures.profiles import draw_azimuth_profile
 from meltwatch.analysis.figures.style import GREY, HEIGHT_LABEL, legend_below, shade_layer
-from meltwatch.analysis.figures.wording import explanation, heading, verdict
 from meltwatch.analysis.inspection import Inspection
 
 _A4_IN = (11.69, 8.27)

@@ -5,8 +5,8 @@ from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from meltwatch.analysis.figures.captions import heading, verdict
 from meltwatch.analysis.figures.style import NO_DATA, SCALES, Scale, legend_below, say
-from meltwatch.analysis.figures.wording import heading, verdict
 from meltwatch.analysis.inspection import Inspection, Scan
 from meltwatch.message import Message
 from meltwatch.radar import Floats, Quantity

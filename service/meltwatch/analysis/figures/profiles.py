@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 
 from meltwatch.analysis.climatology.episodes import Episode
 from meltwatch.analysis.climatology.series import HEIGHT_M, MOMENTS, NEAR_RANGE_M, Column
+from meltwatch.analysis.figures.captions import heading, verdict
 from meltwatch.analysis.figures.style import BLUE, HEIGHT_LABEL, ORANGE, SCALES, legend_below, say, shade_layer
-from meltwatch.analysis.figures.wording import heading, verdict
 from meltwatch.analysis.inspection import Inspection
 from meltwatch.analysis.output import counted
 from meltwatch.radar import Floats, Quantity
-from meltwatch.science.averaging import gate_means
+from meltwatch.science.fitting.averaging import gate_means
 
 _NORMALISED = {"DBZH": "ZH less its low-level value (dB)", "ZDR": "ZDR less its low-level value (dB)"}
 

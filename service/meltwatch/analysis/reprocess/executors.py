@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from meltwatch.analysis.output import require_extra
 from meltwatch.analysis.table import chunks
-from meltwatch.batch import Batch
 from meltwatch.config import Config
-from meltwatch.config.service import WorkerSettings
+from meltwatch.config.sections import WorkerSettings
 from meltwatch.errors import InputError, UsageError
-from meltwatch.workers import Failure
+from meltwatch.volumes.batch import Batch
+from meltwatch.workers.pool import Failure
 
 if TYPE_CHECKING:
     from distributed import Client

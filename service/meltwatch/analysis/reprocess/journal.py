@@ -17,9 +17,9 @@ from pydantic import TypeAdapter
 
 from meltwatch.errors import UsageError
 from meltwatch.folders import Stamp
-from meltwatch.grouping import ShareInfo, VolumeKey
-from meltwatch.loading import Group, ShareRef
 from meltwatch.message import Message
+from meltwatch.volumes.grouping import ShareInfo, VolumeKey
+from meltwatch.volumes.loading import Group, ShareRef
 
 _APPLICATION_ID = int.from_bytes(b"melt")
 _VERSION = 1

@@ -14,15 +14,24 @@ from meltwatch.analysis.output import partial_name
 from meltwatch.analysis.reprocess.executors import Executor, Job
 from meltwatch.analysis.reprocess.journal import Journal
 from meltwatch.analysis.table import chunks, to_row, write_table
-from meltwatch.batch import Batch, Estimator, OnProblem, OnProgress, group_shares, process_volume, walk_files, work_on
 from meltwatch.config import Config, RadarSettings
 from meltwatch.errors import InputError
 from meltwatch.folders import Stamp, stamp_of
-from meltwatch.grouping import volume_key
-from meltwatch.loading import Group, ShareRef, survey
 from meltwatch.radar import Volume
 from meltwatch.result import Result
-from meltwatch.workers import Failure
+from meltwatch.volumes.batch import (
+    Batch,
+    Estimator,
+    OnProblem,
+    OnProgress,
+    group_shares,
+    process_volume,
+    walk_files,
+    work_on,
+)
+from meltwatch.volumes.grouping import volume_key
+from meltwatch.volumes.loading import Group, ShareRef, survey
+from meltwatch.workers.pool import Failure
 
 _NEIGHBOURS = 4  # on each side of a volume; no more have a say in whether it is complete
 _GROUPED_AT_ONCE = 64

@@ -1,0 +1,1 @@
+"""The second stage: recording what each file holds, and deciding when a volume has stopped waiting."""

@@ -1,0 +1,171 @@
+"""Prometheus metrics. The main loop counts events; every gauge is read from its latest snapshot."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, Literal, get_args
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from meltwatch.daemon.monitoring.status import RadarStatus, Snapshot
+from meltwatch.science.verdict import Status
+from meltwatch.workers.pool import EndReason
+
+# "unreadable", "crashed", "timed_out" and "error" are the failures: such a file is set aside.
+Outcome = Literal["accepted", "duplicate", "no_rhohv", "vanished", "unreadable", "crashed", "timed_out", "error"]
+Stage = Literal["queue", "read", "assemble", "process", "publish"]
+
+OTHER_RADARS = "(other)"  # the label of radars past the limit; no id can hold a bracket
+_BUCKETS_S = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 600, 1800)
+
+
+def _in_message(field: str) -> Callable[[RadarStatus], float | None]:
+    """A dotted field of the newest message; None when it, or anything on the way to it, is."""
+
+    def value_of(radar: RadarStatus) -> float | None:
+        value: Any = radar.message
+        for name in field.split("."):
+            value = None if value is None else getattr(value, name)
+        return None if value is None else float(value)
+
+    return value_of
+
+
+def _radar_minus(radar: RadarStatus, other_m: float | None) -> float | None:
+    flh_m = radar.message.flh_m if radar.message else None
+    return None if flh_m is None or other_m is None else flh_m - other_m
+
+
+RADAR_GAUGES: dict[str, tuple[str, Callable[[RadarStatus], float | None]]] = {
+    "freezing_level_meters": (
+        "Freezing-level height above sea level in the newest volume; NaN when it showed none.",
+        _in_message("flh_m"),
+    ),
+    "bright_band_thickness_meters": (
+        "Bright-band thickness in the newest volume; NaN when it showed none.",
+        _in_message("bbt_m"),
+    ),
+    "freezing_level_sigma_meters": (
+        "One-sigma uncertainty of the freezing level in the newest volume.",
+        _in_message("flh_sigma_m"),
+    ),
+    "best_estimate_meters": (
+        "Freezing level that rainfall correction should use now.",
+        _in_message("best_estimate.flh_m"),
+    ),
+    "best_estimate_sigma_meters": (
+        "One-sigma uncertainty of the best estimate.",
+        _in_message("best_estimate.flh_sigma_m"),
+    ),
+    "fit_correlation": (
+        "Correlation of the observed and fitted curves in the newest volume.",
+        _in_message("fit.correlation"),
+    ),
+    "radar_minus_model_meters": (
+        "Detected freezing level minus the model 0 degC height, in the newest volume.",
+        lambda radar: _radar_minus(radar, radar.model_flh_m),
+    ),
+    "radar_minus_header_meters": (
+        "Detected freezing level minus the 0 degC height in the PAM header, in the newest volume.",
+        lambda radar: _radar_minus(radar, radar.header_flh_m),
+    ),
+    "zdr_bias_decibels": (
+        "ZDR bias from the last vertical sweep in rain.",
+        lambda radar: radar.zdr_bias_db,
+    ),
+    "last_volume_timestamp_seconds": (
+        "Nominal time of the newest published volume.",
+        lambda radar: radar.message.time.timestamp() if radar.message else None,
+    ),
+    "last_input_timestamp_seconds": (
+        "Wall-clock time at which the last file with RHOHV arrived; NaN before the first.",
+        lambda radar: radar.last_input_s,
+    ),
+    "last_publication_timestamp_seconds": (
+        "Wall-clock time of the last publication; NaN before the first.",
+        lambda radar: radar.published_s,
+    ),
+}
+
+SERVICE_GAUGES: dict[str, tuple[str, Callable[[Snapshot], float]]] = {
+    "ready": ("1 when /readyz answers 200.", lambda now: now.ready),
+    "backlog_files": ("Files noticed and not yet read.", lambda now: now.backlog_files),
+    "backlog_volumes": ("Volumes due and not yet processed.", lambda now: now.backlog_volumes),
+    "open_volumes": ("Volumes waiting for more sweeps.", lambda now: now.open_volumes),
+    "spool_pending_messages": ("Results waiting to be written to the spool.", lambda now: now.spool_pending),
+    "spool_failing": ("1 while the spool cannot be written.", lambda now: now.spool_failing),
+    "state_failing": ("1 while the state file cannot be written.", lambda now: now.state_failing),
+    "input_available": ("1 while the input folder can be listed.", lambda now: now.input_available),
+    "watcher_alive": ("1 while file events are received; at 0 only rescans find files.", lambda now: now.watcher_alive),
+    "workers": ("Worker processes that are warm.", lambda now: now.workers),
+}
+
+
+class Metrics(Collector):
+    def __init__(self, snapshot: Callable[[], Snapshot]) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self._snapshot = snapshot
+        self.registry = CollectorRegistry()
+        self.volumes = self._counter("volumes", "Volumes published, first revisions only.", "radar", "status")
+        self.incomplete = self._counter("incomplete_volumes", "Volumes first published with sweeps missing.", "radar")
+        self.revisions = self._counter("revisions", "Messages published with a revision above 1.", "radar")
+        self.files = self._counter("files", "Input files, by what became of them.", "outcome")
+        self.model_files = self._counter("model_files", "Readings of model files.", "outcome")
+        self.restarts = self._counter("worker_restarts", "Workers replaced.", "reason")
+        self.archive_errors = self._counter("archive_errors", "Profiles that could not be archived.")
+        self.stages = self._histogram("stage_duration_seconds", "Time a file or volume spent in a stage.", "stage")
+        self.latency = self._histogram(
+            "publication_latency_seconds", "From the arrival of a complete volume's last file to its message."
+        )
+        # A series that first appears with the value 1 shows no increase, so each starts at 0.
+        for metric, values in (
+            (self.files, get_args(Outcome)),
+            (self.model_files, ("accepted", "unreadable")),
+            (self.restarts, get_args(EndReason)),
+            (self.stages, get_args(Stage)),
+        ):
+            for value in values:
+                metric.labels(value)
+        ProcessCollector(registry=self.registry)
+        self.registry.register(self)
+
+    def add_radar(self, radar: str) -> None:
+        for status in get_args(Status):
+            self.volumes.labels(radar, status)
+        self.incomplete.labels(radar)
+        self.revisions.labels(radar)
+
+    def remove_radar(self, radar: str) -> None:
+        with contextlib.suppress(KeyError):
+            for status in get_args(Status):
+                self.volumes.remove(radar, status)
+            self.incomplete.remove(radar)
+            self.revisions.remove(radar)
+
+    def count_file(self, outcome: Outcome) -> None:
+        self.files.labels(outcome).inc()
+
+    def time_stage(self, stage: Stage, duration_s: float) -> None:
+        self.stages.labels(stage).observe(max(0.0, duration_s))
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        now = self._snapshot()
+        for name, (text, of_radar) in RADAR_GAUGES.items():
+            family = GaugeMetricFamily(f"meltwatch_{name}", text, labels=["radar"])
+            for radar in now.radars:
+                value = of_radar(radar)
+                family.add_metric([radar.id], math.nan if value is None else value)
+            yield family
+        for name, (text, of_service) in SERVICE_GAUGES.items():
+            yield GaugeMetricFamily(f"meltwatch_{name}", text, value=float(of_service(now)))
+        build = GaugeMetricFamily("meltwatch_build_info", "Always 1; the label gives the version.", labels=["version"])
+        build.add_metric([now.version], 1)
+        yield build
+
+    def _counter(self, name: str, text: str, *labels: str) -> Counter:
+        return Counter(f"meltwatch_{name}", text, labels, registry=self.registry)
+
+    def _histogram(self, name: str, text: str, *labels: str) -> Histogram:
+        return Histogram(f"meltwatch_{name}", text, labels, registry=self.registry, buckets=_BUCKETS_S)

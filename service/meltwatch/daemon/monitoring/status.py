@@ -1,0 +1,67 @@
+"""What the daemon shows of itself: frozen values that the main loop hands to the HTTP thread.
+
+Times named `*_s` are Unix seconds. Text may come from files, so escape it wherever it is shown.
+"""
+
+import time
+from dataclasses import dataclass, field
+
+from meltwatch.daemon.state.records import Problem
+from meltwatch.message import Message
+from meltwatch.result import TiltCurves
+from meltwatch.science.verdict import Status
+
+_STALLED_S = 30.0  # the main loop takes a snapshot at least once a second
+
+
+@dataclass(frozen=True, slots=True)
+class HistoryPoint:
+    time_s: float  # the volume's nominal time
+    status: Status
+    flh_m: int | None
+    bbt_m: int | None
+    best_flh_m: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class RadarStatus:
+    id: str
+    cycle_s: int = 300
+    message: Message | None = None  # of the newest volume; None before the first
+    published_s: float | None = None  # wall clock of the last publication
+    last_input_s: float | None = None  # wall clock of the last file with RHOHV
+    history: tuple[HistoryPoint, ...] = ()  # the 24 hours up to and including the newest volume, oldest first
+    curves: tuple[TiltCurves, ...] = ()  # of the newest volume
+    model_flh_m: float | None = None  # at the newest volume's time
+    header_flh_m: float | None = None  # in the newest volume's header
+    zdr_bias_db: float | None = None  # the last one measured
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    now_s: float
+    started_s: float
+    version: str = ""
+    not_ready: tuple[str, ...] = ()  # the causes, as sentences; none when ready
+    backlog_files: int = 0  # noticed, and not yet read
+    backlog_volumes: int = 0  # due, and not yet processed
+    open_volumes: int = 0  # waiting for more sweeps
+    spool_pending: int = 0  # processed, and not yet published
+    spool_failing: bool = False
+    state_failing: bool = False
+    input_available: bool = True
+    watcher_alive: bool = True
+    workers: int = 0  # warm ones
+    radars: tuple[RadarStatus, ...] = ()  # sorted by id
+    problems: tuple[Problem, ...] = ()  # the most recent first
+    taken_monotonic_s: float = field(default_factory=time.monotonic)
+
+    @property
+    def stalled(self) -> tuple[str, ...]:
+        """One more cause, which the main loop cannot report itself."""
+        silent_s = time.monotonic() - self.taken_monotonic_s
+        return (f"the main loop has not turned for {silent_s:.0f} s",) if silent_s > _STALLED_S else ()
+
+    @property
+    def ready(self) -> bool:
+        return not (self.stalled or self.not_ready)

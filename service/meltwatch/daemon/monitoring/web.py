@@ -1,0 +1,110 @@
+"""The HTTP routes. They run in their own threads, and read nothing but the main loop's latest snapshot."""
+
+import contextlib
+import socket
+import socketserver
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from typing import Any
+
+from prometheus_client import CollectorRegistry
+from prometheus_client.exposition import choose_encoder
+
+from meltwatch.config.sections import HttpSettings
+from meltwatch.daemon import log
+from meltwatch.daemon.monitoring.status import Snapshot
+from meltwatch.errors import UsageError
+
+_MOST_CONNECTIONS = 64
+_TEXT = "text/plain; charset=utf-8"
+
+_Reply = tuple[HTTPStatus, str, bytes]
+
+
+class _Server(socketserver.ThreadingTCPServer):
+    allow_reuse_address = True
+    daemon_threads = True
+    request_queue_size = _MOST_CONNECTIONS
+
+    def __init__(self, settings: HttpSettings, snapshot: Callable[[], Snapshot], registry: CollectorRegistry) -> None:
+        self.address_family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+        self.snapshot = snapshot
+        self.registry = registry
+        super().__init__((settings.host.strip("[]"), settings.port), _Handler)
+
+    def verify_request(self, request: Any, client_address: Any) -> bool:
+        return threading.active_count() < 2 * _MOST_CONNECTIONS  # idle clients must not use up the descriptors
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        log.debug("an HTTP client went away")
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    server_version = "meltwatch"
+    sys_version = ""
+    timeout = 10
+
+    def do_GET(self) -> None:
+        self.wfile.write(self._begin())
+
+    def do_HEAD(self) -> None:
+        self._begin()
+
+    def log_message(self, format: str, *args: Any) -> None:
+        pass
+
+    def _begin(self) -> bytes:
+        try:
+            status, content_type, body = self._route(self.path.partition("?")[0])
+        except Exception as error:
+            log.error("a page could not be made", route=self.path[:100], cause=f"{type(error).__name__}: {error}")
+            status, content_type, body = _plain(HTTPStatus.INTERNAL_SERVER_ERROR, "internal error; see the log")
+        self.send_response(status)
+        self.send_header("Content-Type", content_type)
+        self.send_header("Content-Length", str(len(body)))
+        self.send_header("Cache-Control", "no-store")
+        self.send_header("X-Content-Type-Options", "nosniff")
+        self.end_headers()
+        return body
+
+    def _route(self, path: str) -> _Reply:
+        snapshot = self.server.snapshot()
+        snapshot = replace(snapshot, now_s=time.time(), not_ready=(*snapshot.stalled, *snapshot.not_ready))
+        if path == "/metrics":
+            encode, content_type = choose_encoder(self.headers.get("Accept", ""))
+            return HTTPStatus.OK, content_type, encode(self.server.registry)
+        if path in ("/healthz", "/readyz"):
+            causes = snapshot.stalled if path == "/healthz" else snapshot.not_ready
+            return _plain(HTTPStatus.SERVICE_UNAVAILABLE, "\n".join(causes)) if causes else _plain(HTTPStatus.OK, "ok")
+        if path == "/":
+            from meltwatch.daemon.monitoring.status_page import render
+
+            return HTTPStatus.OK, "text/html; charset=utf-8", render(snapshot).encode()
+        return _plain(HTTPStatus.NOT_FOUND, "not found; try /, /metrics, /healthz or /readyz")
+
+
+def _plain(status: HTTPStatus, text: str) -> _Reply:
+    return status, _TEXT, f"{text}\n".encode()
+
+
+@contextlib.contextmanager
+def serving(settings: HttpSettings, snapshot: Callable[[], Snapshot], registry: CollectorRegistry) -> Iterator[int]:
+    """Gives the port that was bound."""
+    try:
+        server = _Server(settings, snapshot, registry)
+    except (OSError, TypeError, UnicodeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise UsageError(
+            f"cannot listen on {settings.host}:{settings.port}: {cause} (see http.host and http.port)"
+        ) from None
+    with server:
+        threading.Thread(target=server.serve_forever, args=(0.2,), name="http", daemon=True).start()
+        try:
+            yield server.server_address[1]
+        finally:
+            server.shutdown()

@@ -1,0 +1,1 @@
+"""Weather models' 0 °C heights, from text, GRIB and CSV."""

@@ -1,0 +1,161 @@
+"""Model 0 °C heights above sea level: read from Météo-France's text, GRIB or CSV, and looked up for a radar."""
+
+import math
+import re
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from meltwatch.radar import Site
+from meltwatch.readers import limits
+from meltwatch.readers.file_bytes import naming, read_unpacked
+from meltwatch.readers.limits import RefusedError
+from meltwatch.readers.model import grib
+from meltwatch.readers.model.points import PLAUSIBLE_M, Sample, height_from, nearest
+from meltwatch.readers.sites import safe_id, wmo_name
+from meltwatch.readers.tables.csv_file import METRES, TIME, Column, Table, decode_text
+
+MARGIN = timedelta(minutes=30)  # how long a height holds with none on its other side
+LONGEST_GAP = timedelta(hours=12)  # between two heights that are interpolated
+
+HEIGHT = Column(
+    "height",
+    (
+        *("iso0", "iso0 height", "iso0 altitude", "freezing level", "freezing level height", "flh", "0C height"),
+        *("zero degree level", "isotherme 0", "isotherme 0C", "altitude", "hauteur", "Höhe"),
+    ),
+    METRES,
+    PLAUSIBLE_M,
+)
+_RADAR = Column("radar", ("radar id", "radar name", "site", "station"), required=False)
+
+_LEAD = re.compile(r"NIVEAU ISO_0 \S+ ECHEANCE ([\d.]+) DATE (\d{14}) NB_POINTS (\d+)")
+_POINT = re.compile(r"LONGITUDE (-?\d+) LATITUDE (-?\d+) VALEUR (\S+)")
+
+
+@dataclass(frozen=True)
+class ModelSeries:
+    """One model run at one radar, or at every radar if `site_id` is None."""
+
+    site_id: str | None
+    run: datetime
+    times: tuple[datetime, ...]  # increasing
+    heights_m: tuple[float | None, ...]  # None where the model has no level above the ground, or a sentinel
+
+
+def read_model_file(path: Path, sites: Sequence[Site]) -> list[ModelSeries]:
+    """The series in a file of any of the three kinds. Raises only InputError.
+
+    Gridded files are reduced to `sites`, so read them again for a new radar. One that covers none gives nothing.
+    """
+    with naming(str(path)):
+        data = read_unpacked(path, limits.MAX_FILE_BYTES)
+        if re.search(rb"GRIB...[\1\2]", data[:128], re.DOTALL):
+            return _series(grib.samples(data, sites))
+        if len(data) > limits.MAX_TABLE_BYTES:
+            raise RefusedError(f"not GRIB, and over the limit of {limits.MAX_TABLE_BYTES // limits.MIB} MiB for text")
+        text = decode_text(data)
+        if re.search(r"NIVEAU\s+\S+\s+\S+\s+ECHEANCE", text[:1000]):
+            return _series(_text_samples(text, sites))
+        return _series(_csv_samples(Table(str(path), text, (TIME, HEIGHT, _RADAR))))
+
+
+def model_height_m(series: Iterable[ModelSeries], site: Site, time: datetime) -> float | None:
+    """The height from the newest run that spans `time`, else from the runs together; None if there is none."""
+    runs: dict[tuple[datetime, bool], dict[datetime, float | None]] = {}
+    for one in series:
+        if one.site_id is None or one.site_id.lower() == site.id.lower():
+            after = bisect_left(one.times, time)
+            around = slice(max(after - 1, 0), after + 1)
+            # A run may come as a file per lead time. At equal age, the radar's own series comes first.
+            run = runs.setdefault((one.run, one.site_id is not None), {})
+            run.update(zip(one.times[around], one.heights_m[around], strict=True))
+    together: dict[datetime, float | None] = {}
+    for key in sorted(runs, reverse=True):
+        if _span(runs[key], time):
+            return _height_at(runs[key], time)
+        together = runs[key] | together
+    return _height_at(together, time)
+
+
+def _span(heights: Mapping[datetime, float | None], time: datetime) -> tuple[datetime, datetime] | None:
+    before = max((t for t in heights if t <= time), default=None)
+    after = min((t for t in heights if t >= time), default=None)
+    return (before, after) if before and after and after - before <= LONGEST_GAP else None
+
+
+def _height_at(heights: Mapping[datetime, float | None], time: datetime) -> float | None:
+    if span := _span(heights, time):
+        before, after = span
+        first, second = heights[before], heights[after]
+        if first is not None and second is not None and before != after:
+            return first + (second - first) * ((time - before) / (after - before))
+    closest = min(heights, key=lambda t: abs(t - time), default=None)
+    return heights[closest] if closest and abs(closest - time) <= MARGIN else None
+
+
+def _series(samples: Iterable[Sample]) -> list[ModelSeries]:
+    runs: dict[tuple[str | None, datetime], dict[datetime, float | None]] = {}
+    for sample in samples:
+        height_m = None if math.isnan(sample.height_m) else sample.height_m
+        runs.setdefault((sample.site_id, sample.run), {})[sample.time] = height_m
+    return [
+        ModelSeries(site_id, run, tuple(sorted(heights)), tuple(heights[time] for time in sorted(heights)))
+        for (site_id, run), heights in runs.items()
+    ]
+
+
+def _csv_samples(table: Table) -> list[Sample]:
+    """A CSV names no run, so its first time stands for one."""
+    times, heights = table.times(), table.numbers(HEIGHT)
+    if all(height < 10 for height in heights if not math.isnan(height)) and any(height > 0 for height in heights):
+        raise RefusedError('every height is under 10 m: if they are kilometres, name the column "height_km"')
+    names = table.texts(_RADAR) if table.has(_RADAR) else [""] * len(times)
+    ids = [safe_id(wmo_name(name) if name.isdecimal() else name).lower() if name else None for name in names]
+    run = min(times)
+    samples: dict[tuple[str | None, datetime], Sample] = {}
+    for line, site_id, time, height_m in zip(table.lines, ids, times, heights, strict=True):
+        known = samples.get((site_id, time))
+        if known is None or math.isnan(known.height_m):
+            samples[site_id, time] = Sample(site_id, run, time, height_m)
+        elif abs(known.height_m - height_m) > 0:
+            raise RefusedError(
+                f"line {line} gives a second height for {time:%Y-%m-%d %H:%M}: keep one, or add a column named radar"
+            )
+    return list(samples.values())
+
+
+def _text_samples(text: str, sites: Sequence[Site]) -> list[Sample]:
+    """A lead time lists only the grid points where the level is above the ground."""
+    samples, covered = [], set()
+    for run, time, points in _leads(text):
+        longitude, latitude, height_m = np.array(points, float).reshape(-1, 3).T
+        for site in sites:
+            index, weight = nearest(site, latitude / 1000, longitude / 1000)
+            samples.append(Sample(site.id, run, time, height_from(height_m[index], weight)))
+            covered.update([site.id] if index.size else [])
+    return [sample for sample in samples if sample.site_id in covered]
+
+
+def _leads(text: str) -> list[tuple[datetime, datetime, list[tuple[str, ...]]]]:
+    leads: list[tuple[datetime, datetime, list[tuple[str, ...]]]] = []
+    points_due = 0
+    for number, line in enumerate((" ".join(line.split()) for line in text.splitlines()), start=1):
+        if not points_due and (lead := _LEAD.fullmatch(line)):
+            run = datetime.strptime(lead[2], "%Y%m%d%H%M%S").replace(tzinfo=UTC)
+            leads.append((run, run + timedelta(hours=float(lead[1])), []))
+            points_due = int(lead[3])
+        elif points_due and (point := _POINT.fullmatch(line)):
+            leads[-1][2].append(point.groups())
+            points_due -= 1
+        elif line and (leads or line.startswith("NIVEAU")) and not line.startswith("GRILLE"):
+            due = "a grid point" if points_due else "a lead time of level ISO_0"
+            raise RefusedError(f'line {number}: expected {due}, not "{line[:80]}"')
+    # A last line without its end may have lost digits.
+    if points_due or not text[-1].isspace():
+        raise RefusedError("truncated: the last lead time is not complete")
+    return leads

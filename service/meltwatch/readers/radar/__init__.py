@@ -1,0 +1,6 @@
+"""Radar files and in-memory radars to plain sweeps. `files` recognises a format, and `formats` reads it."""
+
+from meltwatch.readers.radar.files import read_file
+from meltwatch.readers.radar.in_memory import from_object
+
+__all__ = ["from_object", "read_file"]

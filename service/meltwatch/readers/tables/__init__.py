@@ -1,0 +1,1 @@
+"""CSV as people save it: the file, and the numbers and times in its cells."""

@@ -1,0 +1,1 @@
+"""Gate by gate, within a sweep: noise, texture, calibration, and which echoes are precipitation."""

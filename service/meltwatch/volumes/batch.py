@@ -1,0 +1,247 @@
+"""Files to results, once: find, survey, group, work, and hand back in time order.
+
+`Batch` runs the steps in local workers. Each step is also a plain function, for callers with an executor of their own:
+`find_files`, `loading.survey`, `group_shares`, `work_on`, and `Estimator`.
+"""
+
+import os
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from meltwatch.config import Config, RadarSettings
+from meltwatch.errors import InputError
+from meltwatch.folders import Tree, printable
+from meltwatch.message import Message
+from meltwatch.radar import Volume
+from meltwatch.result import Result
+from meltwatch.tracking.estimate import Detection, detection_of, history_span_s, with_best_estimate
+from meltwatch.tracking.model_store import ModelStore, read_model
+from meltwatch.volumes.grouping import NO_RHOHV, Plan, VolumeKey, volume_key
+from meltwatch.volumes.loading import PRELOAD, Group, ShareRef, Survey, load, survey
+from meltwatch.workers.pool import Failure, Pool
+
+T = TypeVar("T")
+
+Work = Callable[[Volume, RadarSettings], T]  # must be importable by name: a top-level function, or a partial of one
+OnProblem = Callable[[InputError], None]
+OnProgress = Callable[[str, int, int], None]  # the stage, how many are done, how many there are
+
+_RUN_AHEAD = 32  # jobs a worker, at most, finished but held back by a slow earlier one
+
+
+def walk_files(paths: Iterable[Path], config: Config, on_problem: OnProblem) -> Iterator[str]:
+    """Files as given, and folders with their subfolders less `input.ignore`; in no order, and perhaps repeated."""
+    for path in paths:
+        if not path.is_dir():
+            yield str(path)
+            continue
+        tree, empty = Tree(path, config.input.ignore, config.folders_besides("input")), True
+        for name, _ in tree.walk(lambda name, error: on_problem(_os_problem(name, error))):
+            empty = False
+            yield name
+        if empty:
+            on_problem(InputError(str(path), "the folder holds no files"))
+
+
+def find_files(paths: Iterable[Path], config: Config, on_problem: OnProblem) -> list[str]:
+    """Those of `walk_files`, each once, sorted."""
+    found: dict[str, str] = {}
+    for name in walk_files(paths, config, on_problem):
+        found.setdefault(os.path.abspath(name), name)  # noqa: PTH100
+    return sorted(found.values())
+
+
+def group_shares(
+    shares: Iterable[ShareRef], config: Config, on_problem: OnProblem, *, one_volume: bool = False
+) -> list[Group]:
+    """Volumes in time order. Files of a volume without any RHOHV go to `on_problem`."""
+    by_key: dict[VolumeKey, list[ShareRef]] = defaultdict(list)
+    settings: dict[str, RadarSettings] = {}
+    for ref in sorted(shares, key=lambda ref: (ref.path, ref.index)):
+        radar = ref.info.site.id
+        settings[radar] = settings.get(radar) or config.for_radar(radar)
+        by_key[volume_key(ref.info, settings[radar].volume)].append(ref)
+    groups = []
+    for key, refs in sorted((_as_one_volume(by_key) if one_volume else by_key).items()):
+        if any(ref.info.has_rhohv for ref in refs):
+            groups.append(Group(key, tuple(refs)))
+        else:
+            for name in dict.fromkeys(_share_name(ref) for ref in refs):
+                on_problem(InputError(name, NO_RHOHV))
+    return _with_completeness(groups, settings)
+
+
+def work_on(group: Group, settings: RadarSettings, work: Work[T]) -> tuple[T, tuple[InputError, ...]]:
+    """Load a group and apply `work`; also gives the files that could no longer be read. Raises InputError."""
+    loaded = load(group)
+    if loaded.volume is None:
+        raise loaded.problems[0] if loaded.problems else InputError(group.shares[0].path, NO_RHOHV)
+    return work(loaded.volume, settings), loaded.problems
+
+
+def process_volume(volume: Volume, settings: RadarSettings) -> Result:
+    from meltwatch.pipeline import process  # only workers pay for the import
+
+    return process(volume, settings)
+
+
+class Estimator:
+    """Fills in `best_estimate`. Give it each radar's messages in time order."""
+
+    def __init__(self, config: Config, models: ModelStore | None = None) -> None:
+        self._config = config
+        self._models = models or ModelStore()
+        self._detections: dict[str, deque[Detection]] = defaultdict(deque)
+
+    def fill(self, message: Message) -> Message:
+        tracking = self._config.for_radar(message.radar.id).tracking
+        earlier = self._detections[message.radar.id]
+        while earlier and earlier[0].time_s < message.time.timestamp() - history_span_s(tracking):
+            earlier.popleft()
+        filled = with_best_estimate(message, earlier, self._models.height_m(message), tracking)
+        if detection := detection_of(message):
+            earlier.append(detection)
+        return filled
+
+
+class Batch:
+    """A context manager that owns the workers. A bad input goes to `on_problem`, and the rest carry on."""
+
+    def __init__(
+        self,
+        config: Config,
+        on_problem: OnProblem,
+        on_progress: OnProgress = lambda stage, done, total: None,
+        *,
+        workers: int | None = None,
+    ) -> None:
+        self._config = config
+        self._on_problem = on_problem
+        self._on_progress = on_progress
+        self._most_workers = workers or config.workers.count
+        self._pool: Pool[int] = Pool(1, config.workers.deadline_s, preload=PRELOAD)
+
+    def __enter__(self) -> Self:
+        self._pool.__enter__()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._pool.__exit__()
+
+    def groups(self, paths: Iterable[Path], *, one_volume: bool = False) -> list[Group]:
+        """Survey files and folders, and group what they hold."""
+        files = find_files(paths, self._config, self._on_problem)
+        shares = [ref for _, found in self.surveys(files) for ref in found.shares]
+        return group_shares(shares, self._config, self._on_problem, one_volume=one_volume)
+
+    def surveys(self, files: Sequence[str]) -> Iterator[tuple[str, Survey]]:
+        """What each readable file holds, in the order given."""
+        for path, found in zip(files, self.run("Reading", [(survey, path) for path in files]), strict=True):
+            if isinstance(found, Failure):
+                self._on_problem(InputError(path, found.cause))
+                continue
+            for problem in found.problems:
+                self._on_problem(problem)
+            yield path, found
+
+    def map(self, groups: Sequence[Group], work: Work[T]) -> Iterator[tuple[Group, T]]:
+        """`work` of each volume, in the order given."""
+        settings = {radar: self._config.for_radar(radar) for radar in {group.key.radar for group in groups}}
+        jobs = [(work_on, group, settings[group.key.radar], work) for group in groups]
+        for group, outcome in zip(groups, self.run("Processing", jobs), strict=True):
+            if isinstance(outcome, Failure):
+                for path in dict.fromkeys(ref.path for ref in group.shares):
+                    self._on_problem(InputError(path, outcome.cause))
+                continue
+            value, problems = outcome
+            for problem in problems:
+                self._on_problem(problem)
+            yield replace(group, complete=group.complete and not problems), value
+
+    def results(self, groups: Sequence[Group], work: Work[Result] = process_volume) -> Iterator[Result]:
+        """Results whose messages have `complete` and `best_estimate` filled in, as the daemon's would."""
+        estimator = Estimator(self._config, self.models(groups))
+        for group, result in self.map(groups, work):
+            message = result.message.model_copy(update={"complete": group.complete})
+            yield replace(result, message=estimator.fill(message))
+
+    def models(self, groups: Sequence[Group]) -> ModelStore:
+        """The heights in `model.directory` for the radars of these groups."""
+        store = ModelStore()
+        if self._config.model.directory and groups:
+            sites = list({ref.info.site.id: ref.info.site for group in groups for ref in group.shares}.values())
+            tree = Tree(self._config.model.directory, self._config.input.ignore)
+            files = sorted(path for path, _ in tree.walk(lambda path, e: self._on_problem(_os_problem(path, e))))
+            jobs = [(read_model, path, sites) for path in files]
+            for path, series in zip(files, self.run("Model heights", jobs), strict=True):
+                if isinstance(series, Failure):
+                    self._on_problem(InputError(path, series.cause))
+                else:
+                    store.put(path, series)
+        return store
+
+    def run(self, stage: str, jobs: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
+        """The value, or the Failure, of each (function, *arguments), in the order given. Run one at a time."""
+        pool = self._pool
+        while pool.busy:  # left by a caller that stopped early
+            pool.wait(1.0)
+        pool.count = max(pool.count, min(self._most_workers, len(jobs)))
+        finished: dict[int, Any] = {}
+        submitted = 0
+        self._on_progress(stage, 0, len(jobs))
+        for position in range(len(jobs)):
+            while position not in finished:
+                finished.update(self._collect() if pool.busy or not pool.has_room else {})
+                while pool.has_room and submitted < min(len(jobs), position + _RUN_AHEAD * pool.count):
+                    pool.submit(submitted, *jobs[submitted])
+                    submitted += 1
+            self._on_progress(stage, position + 1, len(jobs))
+            yield finished.pop(position)
+
+    def _collect(self) -> dict[int, Any]:
+        if self._pool.failed_starts >= 3 and not self._pool.warm:
+            raise OSError("the worker processes do not start")
+        return {job.tag: job.value for job in self._pool.wait(1.0)}
+
+
+def _as_one_volume(by_key: dict[VolumeKey, list[ShareRef]]) -> dict[VolumeKey, list[ShareRef]]:
+    """Everything under one key: that of the earliest share with RHOHV, and its radar."""
+    usable = [key for key, refs in by_key.items() if any(ref.info.has_rhohv for ref in refs)]
+    if not usable:
+        return by_key
+    merged: dict[VolumeKey, list[ShareRef]] = defaultdict(list)
+    # Sweeps of two radars have no common geometry, so each radar still gets its own volume.
+    first = {key.radar: key for key in sorted(usable, reverse=True)}
+    for key, refs in sorted(by_key.items()):
+        merged[first.get(key.radar, key)] += refs
+    return merged
+
+
+def _with_completeness(groups: list[Group], settings: dict[str, RadarSettings]) -> list[Group]:
+    """Without a stated count, a volume is suspect when it has fewer sweeps than each of its neighbours."""
+    by_radar: dict[str, list[Group]] = defaultdict(list)
+    for group in groups:
+        by_radar[group.key.radar].append(group)
+    judged = []
+    for radar, series in by_radar.items():
+        plans = (Plan([ref.info for ref in group.shares]) for group in series)
+        facts = [(plan.tally, plan.has_every_sweep(settings[radar].volume)) for plan in plans]
+        counts = [tally["RHOHV"] for tally, _ in facts]
+        for i, (tally, stated) in enumerate(facts):
+            neighbours = counts[max(0, i - 2) : i] + counts[i + 1 : i + 3]
+            every_sweep = counts[i] >= min(neighbours, default=0) if stated is None else stated
+            judged.append(replace(series[i], complete=every_sweep and "DBZH" in tally))
+    return sorted(judged, key=lambda group: group.key)
+
+
+def _share_name(ref: ShareRef) -> str:
+    """The file, and the member when the file is an archive."""
+    members = [name for name in ref.info.inputs if name != printable(Path(ref.path).name)]
+    return f"{ref.path}[{members[0]}]" if members else ref.path
+
+
+def _os_problem(path: str, error: OSError) -> InputError:
+    return InputError(path, error.strerror or str(error))

@@ -1,0 +1,177 @@
+"""Files and objects made with Py-ART and xradar."""
+
+import zlib
+from datetime import UTC, datetime
+
+import netCDF4
+import numpy as np
+import pytest
+
+from meltwatch.errors import InputError
+from meltwatch.readers import limits
+from meltwatch.readers.radar import from_object
+from meltwatch.simulation.odim_writer import write_odim
+from tests.readers.samples import assert_same_sweeps, read_one, refusal, saved, volume
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+@pytest.fixture
+def pyart():
+    import pyart
+
+    return pyart
+
+
+def add_field(radar, name, low, high, **attributes):
+    values = np.ma.array(np.random.default_rng(1).uniform(low, high, (radar.nrays, radar.ngates)), dtype=np.float32)
+    values[1, 2:5] = np.ma.masked
+    radar.add_field(name, {"data": values, "_FillValue": -9999.0, **attributes}, replace_existing=True)
+
+
+@pytest.fixture
+def radar(pyart):
+    radar = pyart.testing.make_empty_ppi_radar(20, 36, 2)
+    radar.range["data"] = np.arange(125, 5000, 250, dtype=np.float32)
+    radar.range.update(meters_to_center_of_first_gate=125.0, meters_between_gates=250.0)
+    radar.azimuth["data"] = np.tile(np.arange(5, 360, 10, dtype=np.float32), 2)
+    radar.fixed_angle["data"] = np.float32([0.5, 4.5])
+    radar.elevation["data"] = np.repeat(radar.fixed_angle["data"], 36)
+    radar.instrument_parameters = {"radar_beam_width_h": {"data": np.float32([0.9])}}
+    add_field(radar, "reflectivity", 0, 50)
+    add_field(radar, "cross_correlation_ratio", 0.8, 1)
+    return radar
+
+
+def test_a_radar_gives_its_values_and_is_left_alone(radar):
+    stored = radar.fields["reflectivity"]["data"]
+    before = stored.data.copy()
+    share = from_object(radar)
+    assert (share.site.id, share.time) == ("fake-radar", datetime(1989, 1, 1, 0, 0, 1, tzinfo=UTC))
+    assert [(s.elevation_deg, s.beamwidth_deg) for s in share.sweeps] == [(0.5, 0.9), (4.5, 0.9)]
+    np.testing.assert_equal(np.vstack([s.values("DBZH") for s in share.sweeps]), stored.filled(np.nan))
+    np.testing.assert_equal(stored.data, before)
+    assert np.shares_memory(share.sweeps[1].moments["DBZH"].codes, stored.data)  # nothing is masked there
+
+
+def test_unused_fields_are_never_loaded(pyart, radar):
+    for name in ("velocity", "total_power"):
+        radar.fields[name] = pyart.lazydict.LazyLoadDict({})
+        radar.fields[name].set_lazy("data", lambda: pytest.fail("loaded"))
+    assert set(from_object(radar).sweeps[0].moments) == {"DBZH", "RHOHV"}
+
+
+@pytest.mark.parametrize(("units", "kept"), [("dB", True), ("linear", False)])
+def test_snr_only_in_decibels(radar, units, kept):
+    add_field(radar, "signal_to_noise_ratio", 5, 60, units=units)
+    assert ("SNRH" in from_object(radar).sweeps[0].moments) == kept
+
+
+def test_bad_metadata_is_not_believed(radar):
+    radar.instrument_parameters["radar_beam_width_h"]["data"][0] = -512
+    radar.fixed_angle["data"][:] = 0
+    radar.azimuth["data"][7] = np.nan
+    low, high = from_object(radar).sweeps
+    assert (low.beamwidth_deg, low.values("DBZH").shape, high.elevation_deg) == (None, (35, 20), 4.5)
+
+
+def test_vertical_rays_make_one_sweep(pyart, radar):
+    pyart.util.to_vpt(radar, single_scan=False)
+    (sweep,) = from_object(radar).sweeps
+    assert (sweep.elevation_deg, sweep.azimuth_deg.size) == (90, 72)
+
+
+def test_other_objects_are_refused():
+    with pytest.raises(InputError, match="dict object: neither"):
+        from_object({})
+
+
+@pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF3_CLASSIC"])
+@pytest.mark.parametrize("packing", [{}, {"_Write_as_dtype": "int16"}])
+def test_cfradial1(pyart, radar, tmp_path, kind, packing):
+    expected = from_object(radar)
+    radar.fields["reflectivity"].update(packing)
+    if packing:
+        del radar.fields["reflectivity"]["_FillValue"]
+    pyart.io.write_cfradial(str(tmp_path / "a"), radar, format=kind)
+    share = read_one(tmp_path / "a")
+    assert (share.site, share.time, share.sweeps[0].beamwidth_deg) == (expected.site, expected.time, 0.9)
+    assert_same_sweeps(share.sweeps, expected.sweeps)
+
+
+def test_cfradial1_spelt_azimut(pyart, radar, tmp_path):
+    radar.sweep_mode["data"] = np.array(["azimut_surveillance"] * 2)
+    pyart.io.write_cfradial(str(tmp_path / "a"), radar)
+    with netCDF4.Dataset(tmp_path / "a", "r+") as file:
+        file.renameVariable("azimuth", "azimut")
+    assert_same_sweeps(read_one(tmp_path / "a").sweeps, from_object(radar).sweeps)
+
+
+def test_cfradial1_with_rays_of_unequal_length(pyart, radar, tmp_path):
+    radar.fields.clear()
+    pyart.io.write_cfradial(str(tmp_path / "a"), radar)
+    counts = np.repeat([20, 5], 36)
+    with netCDF4.Dataset(tmp_path / "a", "r+") as file:
+        file.createDimension("n_points", counts.sum())
+        file.createVariable("ray_n_gates", "i4", "time")[:] = counts
+        file.createVariable("ray_start_index", "i4", "time")[:] = np.cumsum(counts) - counts
+        file.createVariable("DBZ", "f4", "n_points")[:] = np.repeat(np.arange(72), counts)
+    np.testing.assert_equal(read_one(tmp_path / "a").sweeps[1].values("DBZH")[2, 3:7], [38, 38, np.nan, np.nan])
+
+
+def test_rhi(pyart, tmp_path):
+    radar = pyart.testing.make_empty_rhi_radar(20, 90, 1)
+    pyart.io.write_cfradial(str(tmp_path / "a"), radar)
+    assert "RHI" in refusal(tmp_path / "a")
+    radar.sweep_mode["data"] = np.array(["unknown"])
+    with pytest.raises(InputError, match="RHI"):
+        from_object(radar)
+
+
+def test_netcdf_that_is_not_cfradial(tmp_path):
+    with netCDF4.Dataset(tmp_path / "a", "w", format="NETCDF3_CLASSIC") as file:
+        file.createDimension("x", 5000)
+        file.createVariable("time", "f4", "x")[:] = 0
+    assert "not CfRadial: it has no range" in refusal(tmp_path / "a")
+
+
+@pytest.mark.parametrize(("rays", "gates"), [(10**9, 100), (360, 10**5)])
+@pytest.mark.parametrize("version", [1, 2])
+def test_cfradial_that_declares_huge_arrays(tmp_path, version, rays, gates):
+    with netCDF4.Dataset(tmp_path / "a", "w") as file:
+        file.createVariable("sweep_start_ray_index" if version == 1 else "sweep_group_name", "i4")
+        for name in ("latitude", "longitude", "altitude", "fixed_angle", "sweep_mode", "sweep_end_ray_index"):
+            file.createVariable(name, "i4")[...] = 1
+        group = file if version == 1 else file.createGroup("sweep_0")
+        group.createDimension("time", rays)
+        group.createDimension("range", gates)
+        for name in ("time", "azimuth", "elevation", "range"):
+            group.createVariable(name, "f4", "range" if name == "range" else "time", chunksizes=[100])
+    assert "the limit" in refusal(tmp_path / "a")
+
+
+def test_rainbow_sizes_are_checked_first(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 10_000)
+    header = b'<volume type="vol"><rawdata rays="360" bins="%d"/></volume><!-- END XML -->'
+    blob = b'<BLOB blobid="0" compression="qt">\nsize' + zlib.compress(bytes(20_000))
+    assert "over the limit" in refusal(saved(tmp_path, header % 10**7))
+    assert "unpacks to more" in refusal(saved(tmp_path, header % 100 + blob))
+
+
+def test_uf(pyart, radar, tmp_path):
+    pyart.io.write_uf(str(tmp_path / "a"), radar)
+    share = read_one(tmp_path / "a")
+    assert set(share.sweeps[0].moments) == {"DBZH", "RHOHV"}
+    assert_same_sweeps(share.sweeps, from_object(radar).sweeps, tolerance=0.011)
+
+
+def test_our_odim_through_xradar_and_on_to_cfradial(tmp_path):
+    import xradar
+
+    (path,) = write_odim(volume(), tmp_path)
+    ours = read_one(path)
+    for name in ("cfradial1", "cfradial2"):
+        with xradar.io.open_odim_datatree(str(path)) as tree:
+            assert_same_sweeps(ours.sweeps, from_object(tree).sweeps)
+            getattr(xradar.io, f"to_{name}")(tree, str(tmp_path / name))
+        assert_same_sweeps(ours.sweeps, read_one(tmp_path / name).sweeps)
