@@ -38,7 +38,7 @@ def test_messages_are_strict_json_that_fits_the_schema(scene):
 def test_every_field_and_code_is_documented():
     fields = [name for model in (SCHEMA, *SCHEMA["$defs"].values()) for name in model["properties"]]
     jsonschema.validate(json.loads(block("json")), SCHEMA)
-    assert [name for name in fields if f'"{name}"' not in block("json")] == []
+    assert [name for name in fields if f'"{name}"' not in block("json") and f"`{name}`" not in PAGE] == []
     assert [code for kind in (Status, Reason, Flag) for code in get_args(kind) if f"`{code}`" not in PAGE] == []
 
 

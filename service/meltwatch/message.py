@@ -34,9 +34,29 @@ class BestEstimate(_Model):
     flh_m: int
     bbt_m: int | None
     flh_sigma_m: int
+    bbt_sigma_m: int | None = None
     source: Literal["radar", "persistence", "model"]
     age_s: int
     """Time since the newest detection that it rests on; 0 for a model height."""
+
+
+class LayerFree(_Model):
+    """Heights at which precipitation was seen well, with nothing melting."""
+
+    from_m: int
+    to_m: int
+    phase: str
+    """`rain`, `snow` or `unknown`. The list is open."""
+
+
+class Tentative(_Model):
+    """A dip that is more likely a layer than not, but that this volume alone does not prove."""
+
+    flh_m: int
+    bbt_m: int | None
+    flh_sigma_m: int
+    log_odds: float
+    """The natural logarithm of the odds that it is a layer."""
 
 
 class Sector(_Model):
@@ -61,6 +81,8 @@ class Fit(_Model):
     """The tilts that took part."""
     flags: tuple[Flag, ...] = ()
     """Caveats on the answer."""
+    tentative: Tentative | None = None
+    """Not an answer: `best_estimate` takes it in only when other volumes bear it out."""
 
 
 class Message(_Model):
@@ -75,12 +97,15 @@ class Message(_Model):
     status: Status
     reason: Reason | None = None
     """Why nothing was detected."""
+    detail: str | None = None
+    """A finer cause or a caveat, such as `convection`. The list is open."""
     flh_m: int | None = None
     """Freezing-level height: the top of the RHOHV dip in this volume."""
     bbt_m: int | None = None
     """Bright-band thickness. Null also when the bottom of a detected layer was not seen."""
     flh_sigma_m: int | None = None
     bbt_sigma_m: int | None = None
+    layer_free: LayerFree | None = None
     best_estimate: BestEstimate | None = None
     sectors: tuple[Sector, ...] = ()
     """Sectors without enough data are left out."""

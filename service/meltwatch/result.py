@@ -15,4 +15,6 @@ class Result:
     curves: tuple[TiltCurves, ...] = ()
     header_freezing_level_m: float | None = None
     zdr_bias_db: float | None = None  # from a vertical sweep in rain
+    rhohv_in_rain: float | None = None  # as the radar measures it, less its noise; only under a detected layer
+    phidp_offset_deg: float | None = None  # the system phase, as measured in the nearest precipitation
     profile: VerticalProfile | None = None  # only when asked for

@@ -6,7 +6,7 @@ import pytest
 
 from meltwatch.message import Message, Radar
 from meltwatch.science.settings import TrackingSettings
-from meltwatch.tracking.estimate import detection_of, with_best_estimate
+from meltwatch.tracking.estimate import with_best_estimate
 from tests.science.volumes import TIME
 
 RADAR = Radar(id="frtra", latitude_deg=48.8, longitude_deg=2.0, altitude_m=194)
@@ -20,8 +20,7 @@ def estimates(heights_m, model_m=None):
         )
         for cycle, flh_m in enumerate(heights_m)
     ]
-    detections = [detection for message in messages if (detection := detection_of(message))]
-    filled = [with_best_estimate(message, detections[::-1], model_m, TrackingSettings()) for message in messages]
+    filled = [with_best_estimate(message, messages[::-1], model_m, TrackingSettings()) for message in messages]
     assert [message.flh_m for message in filled] == [message.flh_m for message in messages]
     return [message.best_estimate for message in filled]
 

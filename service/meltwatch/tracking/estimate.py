@@ -9,8 +9,6 @@ from meltwatch.message import BestEstimate, Message
 from meltwatch.science.settings import TrackingSettings
 from meltwatch.tracking.kalman import Detection, track
 
-__all__ = ["Detection", "detection_of", "history_span_s", "with_best_estimate"]
-
 _SPIN_UP_S = 3600.0  # the filter has forgotten where it started well within this time
 
 
@@ -26,10 +24,10 @@ def history_span_s(settings: TrackingSettings) -> float:
 
 
 def with_best_estimate(
-    message: Message, earlier: Iterable[Detection], model_flh_m: float | None, settings: TrackingSettings
+    message: Message, earlier: Iterable[Message], model_flh_m: float | None, settings: TrackingSettings
 ) -> Message:
     now_s, own = message.time.timestamp(), detection_of(message)
-    history = [seen for seen in earlier if now_s - history_span_s(settings) <= seen.time_s < now_s]
+    history = [seen for seen in map(detection_of, earlier) if seen and now_s - history_span_s(settings) <= seen.time_s < now_s]
     state = track(history if own is None else [*history, own], settings)
 
     estimate = None

@@ -17,7 +17,7 @@ from meltwatch.folders import Tree, printable
 from meltwatch.message import Message
 from meltwatch.radar import Volume
 from meltwatch.result import Result
-from meltwatch.tracking.estimate import Detection, detection_of, history_span_s, with_best_estimate
+from meltwatch.tracking.estimate import history_span_s, with_best_estimate
 from meltwatch.tracking.model_store import ModelStore, read_model
 from meltwatch.volumes.grouping import NO_RHOHV, Plan, VolumeKey, volume_key
 from meltwatch.volumes.loading import PRELOAD, Group, ShareRef, Survey, load, survey
@@ -94,16 +94,15 @@ class Estimator:
     def __init__(self, config: Config, models: ModelStore | None = None) -> None:
         self._config = config
         self._models = models or ModelStore()
-        self._detections: dict[str, deque[Detection]] = defaultdict(deque)
+        self._earlier: dict[str, deque[Message]] = defaultdict(deque)
 
     def fill(self, message: Message) -> Message:
         tracking = self._config.for_radar(message.radar.id).tracking
-        earlier = self._detections[message.radar.id]
-        while earlier and earlier[0].time_s < message.time.timestamp() - history_span_s(tracking):
+        earlier = self._earlier[message.radar.id]
+        while earlier and earlier[0].time.timestamp() < message.time.timestamp() - history_span_s(tracking):
             earlier.popleft()
         filled = with_best_estimate(message, earlier, self._models.height_m(message), tracking)
-        if detection := detection_of(message):
-            earlier.append(detection)
+        earlier.append(filled)
         return filled
 
 

@@ -114,7 +114,7 @@ class Publisher:
         tracking = self._config.for_radar(key.radar).tracking
         now = now.model_copy(update={"revision": self._ledger.published(key).revision + 1, "complete": item.complete})
         model_flh_m = self._models.height_m(now)
-        earlier = self._ledger.detections_before(key, history_span_s(tracking))
+        earlier = self._ledger.messages(key.radar, key.time_s - history_span_s(tracking), key.time_s - 1, limit=-1)
         message = with_best_estimate(now, earlier, model_flh_m, tracking)
         plausible_until_s = self._clock.latest_plausible_s(item.volume.settings.cycle_s)
         self._archive(key, item.profile)

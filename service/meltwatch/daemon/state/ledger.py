@@ -13,7 +13,6 @@ from pydantic import TypeAdapter
 from meltwatch.daemon.state.records import Makeup, Problem
 from meltwatch.folders import Stamp, Tree
 from meltwatch.message import Message
-from meltwatch.tracking.estimate import Detection, detection_of
 from meltwatch.volumes.grouping import Plan, ShareInfo, VolumeKey
 from meltwatch.volumes.loading import ShareRef
 
@@ -145,13 +144,11 @@ class Ledger:
         self._update(key, fingerprint=fingerprint)
 
     def add_message(self, key: VolumeKey, message: Message, plan: Plan) -> None:
-        detection = detection_of(message)
         self._update(
             key,
             revision=message.revision,
             fingerprint=plan.fingerprint,
             size=plan.size,
-            detection=detection and json.dumps(detection),
             message=message.model_dump_json(exclude={"sectors", "inputs"}),
         )
 
@@ -163,14 +160,6 @@ class Ledger:
             (radar, from_s, to_s, limit),
         )
         return [_decoded(text, Message.model_validate_json) for (text,) in rows]
-
-    def detections_before(self, key: VolumeKey, span_s: float) -> list[Detection]:
-        rows = self.sql(
-            "SELECT detection FROM volumes WHERE time_s < ? AND radar = ? AND time_s >= ? AND detection IS NOT NULL"
-            " ORDER BY time_s",
-            (*key, key.time_s - span_s),
-        )
-        return [_decoded(text, lambda text: Detection(*json.loads(text))) for (text,) in rows]
 
     def forget_volumes(self, before_s: float, now_s: float, limit: int) -> int:
         """Drop finished volumes of which no file is on record. Gives how many volumes were looked at."""
