@@ -247,7 +247,7 @@ def test_damaged_state_is_set_aside_and_latest_does_not_go_back(daemon):
     assert old.exists()
 
 
-@pytest.mark.parametrize("damage", ["DROP TABLE shares", "UPDATE volumes SET detection = '[17x'"])
+@pytest.mark.parametrize("damage", ["DROP TABLE shares", "UPDATE volumes SET message = '[17x'"])
 def test_state_that_only_fails_in_use_is_set_aside_too(daemon, damage):
     deliver(daemon.start().input, [odim(volume(0))])
     daemon.wait_until_idle(files=1)

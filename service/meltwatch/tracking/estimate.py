@@ -27,7 +27,9 @@ def with_best_estimate(
     message: Message, earlier: Iterable[Message], model_flh_m: float | None, settings: TrackingSettings
 ) -> Message:
     now_s, own = message.time.timestamp(), detection_of(message)
-    history = [seen for seen in map(detection_of, earlier) if seen and now_s - history_span_s(settings) <= seen.time_s < now_s]
+    history = [
+        seen for seen in map(detection_of, earlier) if seen and now_s - history_span_s(settings) <= seen.time_s < now_s
+    ]
     state = track(history if own is None else [*history, own], settings)
 
     estimate = None
