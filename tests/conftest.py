@@ -11,9 +11,23 @@ settings.load_profile("seeded")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+def _shared(name):
+    """A folder of real files. They are other people's data, so they live beside the project."""
+    if not (SHARED / name).is_dir():
+        pytest.skip(f"no real files in ../shared/{name}")
+    return SHARED / name
+
+
 @pytest.fixture(scope="session")
 def radar_dir():
-    """Real radar files. They are other people's data, so they live beside the project."""
-    if not (SHARED / "radar").is_dir():
-        pytest.skip("no real radar files in ../shared/radar")
-    return SHARED / "radar"
+    return _shared("radar")
+
+
+@pytest.fixture(scope="session")
+def hard_weather_dir():
+    return _shared("hard-weather")
+
+
+@pytest.fixture(scope="session")
+def odd_files_dir():
+    return _shared("odd-files")
