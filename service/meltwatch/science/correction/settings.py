@@ -1,0 +1,14 @@
+"""The `correction` configuration section."""
+
+from pydantic import Field
+
+from meltwatch.science.settings import Section
+
+
+class CorrectionSettings(Section):
+    max_db: float = Field(12.0, ge=0, le=30)
+    """The most that the correction adds to a gate's reflectivity, or takes from it."""
+    convective_dbz: float = Field(45.0, ge=25, le=95)
+    """A column is convective, and is left as measured, if its rain would still be this strong once corrected."""
+    convective_aloft_dbz: float = Field(32.0, ge=15, le=95)
+    """It is also convective if it is this strong well above the melting layer."""
