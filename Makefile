@@ -3,7 +3,7 @@ PYTHON ?= python3
 CONFIG ?= config.yaml
 PIP = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo run test lint accuracy speed soak schema
+.PHONY: demo run test lint test-lowest deploy-test pyrad-test accuracy speed soak schema
 
 demo: .venv/installed
 	@.venv/bin/meltwatch demo $(ARGS)
@@ -21,11 +21,21 @@ lint: .venv-dev/installed
 	.venv-dev/bin/lint-imports --no-cache
 	.venv-dev/bin/mypy
 
-accuracy soak: .venv-dev/installed
-	.venv-dev/bin/python -m benchmarks.$@ $(ARGS)
+# Outside CI: the readers, on the oldest version of each library that pyproject.toml allows.
+test-lowest: .venv-lowest/installed
+	.venv-lowest/bin/pytest $(or $(ARGS),tests/readers)
 
-speed: .venv-dev/installed .venv-peer/installed
-	.venv-dev/bin/python -m benchmarks.speed $(ARGS)
+# Outside CI, as root. ARGS=systemd or ARGS=docker runs one half.
+deploy-test: .venv-dev/installed
+	PYTHON=$(PYTHON) tests/deploy/guest/run.sh $(ARGS)
+
+# Outside CI: pyrad's own VPR step, on our files.
+pyrad-test: .venv-dev/installed .venv-pyrad/installed
+	.venv-dev/bin/python -m benchmarks.correction.pyrad_check $(ARGS)
+
+accuracy speed: .venv-peer/installed
+accuracy speed soak: .venv-dev/installed
+	.venv-dev/bin/python -m benchmarks.$@ $(ARGS)
 
 schema: .venv-dev/installed
 	.venv-dev/bin/python -c "import json, meltwatch; \
@@ -42,8 +52,18 @@ schema: .venv-dev/installed
 	.venv-dev/bin/python $(PIP) --editable '.[dev]'
 	@touch $@
 
-# pyart-mch takes the same import name as Py-ART, so it lives apart.
+# Every ">=" becomes "==", so a bound that cannot be installed beside the others fails too.
+.venv-lowest/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-lowest
+	grep -o '[A-Za-z0-9-]\+>=[0-9.]\+' $< | sed 's/>=/==/' > .venv-lowest/pins.txt
+	.venv-lowest/bin/python -m pip install --quiet --disable-pip-version-check --constraint .venv-lowest/pins.txt \
+		--editable '.[grib,parquet,dask]' hypothesis jsonschema psutil pytest
+	@touch $@
+
+# pyart-mch takes the same import name as Py-ART, so it lives apart, and so does pyrad, which needs it.
 .venv-peer/installed: benchmarks/peer-requirements.txt
-	$(PYTHON) -m venv .venv-peer
-	.venv-peer/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
+.venv-pyrad/installed: benchmarks/correction/pyrad-requirements.txt
+.venv-peer/installed .venv-pyrad/installed:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
 	@touch $@
