@@ -40,11 +40,14 @@ class Tree:
 
     def __init__(self, root: Path, ignore: Iterable[str] = (), exclude: Iterable[Path] = ()) -> None:
         self.root = str(root)
-        self._ignored = re.compile("|".join(map(fnmatch.translate, ignore)) or "(?!)").match
+        self.ignore(ignore)
         self._exclude = tuple(exclude)
         real_root = Path(os.path.realpath(root))
         inside = (folder for folder in map(Path, map(os.path.realpath, self._exclude)) if real_root in folder.parents)
         self._excluded_prefixes = tuple(f"{folder.relative_to(real_root)}/" for folder in inside)
+
+    def ignore(self, patterns: Iterable[str]) -> None:
+        self._ignored = re.compile("|".join(map(fnmatch.translate, patterns)) or "(?!)").match
 
     def relative(self, path: str) -> str:
         return path.removeprefix(self.root).lstrip("/")

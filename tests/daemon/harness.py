@@ -86,7 +86,7 @@ class Daemon:
         return f"http://127.0.0.1:{self.port}"
 
     def configure(self, **sections: Mapping[str, Any]) -> None:
-        """Takes effect at the next start."""
+        """Takes effect at the next start or reload."""
         for name, keys in sections.items():
             self.config.setdefault(name, {}).update(keys)
         self.config_file.write_text(yaml.safe_dump(self.config))
@@ -107,6 +107,11 @@ class Daemon:
     def stop(self, number: int = signal.SIGTERM) -> int:
         self.process.send_signal(number)
         return self.process.wait(60)
+
+    def reload(self) -> None:
+        done = len(self.events("configuration "))
+        self.process.send_signal(signal.SIGHUP)
+        self.wait(lambda: len(self.events("configuration ")) > done, "the reload")
 
     def kill(self) -> None:
         self.stop(signal.SIGKILL)

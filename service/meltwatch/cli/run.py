@@ -1,11 +1,8 @@
 """`meltwatch run`: the daemon."""
 
 import argparse
+import signal
 from pathlib import Path
-
-from meltwatch.config import load_config
-from meltwatch.daemon import log
-from meltwatch.daemon.service import Service
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,7 +10,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    # The imports take a while, and a reload that comes meanwhile must wait for its handler, not end the process.
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP})
+    from meltwatch.config import load_config
+    from meltwatch.daemon import log
+    from meltwatch.daemon.service import Service
+
     config = load_config(args.config)
     log.configure(config.logging)
-    Service(config).run()
+    Service(config, args.config).run()
     return 0

@@ -80,6 +80,15 @@ class Loop:
         turns_s += [self._assembler.next_turn_s, self._publisher.next_turn_s, self._retention.next_turn_s]
         return max(self._state_retry_s, min(turns_s), 0.0) - self._clock.now_s()
 
+    def reconfigure(self, config: Config) -> None:
+        """Take a configuration with the same folders. Jobs that have begun keep their settings."""
+        self._config = config
+        self._pool.count, self._pool.deadline_s = config.workers.count, config.workers.deadline_s
+        for intake in self._intakes:
+            intake.reconfigure(config.input)
+        for part in (self._statuses, self._files, self._publisher, self._retention):
+            part.reconfigure(config)
+
     def turn(self, answers: list[Finished[Tag]]) -> None:
         """Raises sqlite3.Error only for a damaged state file."""
         for answer in answers:
@@ -123,6 +132,8 @@ class Loop:
             workers=self._pool.warm,
             radars=self._statuses.radars,
             problems=self._files.problems,
+            config_refusal=base.config_refusal,
+            keys_needing_restart=base.keys_needing_restart,
         )
 
     def _advance(self) -> None:

@@ -39,8 +39,6 @@ class Retention:
         self._statuses = statuses
         self._clock = clock
         self._also = also
-        shortest_days = min(section.retention_days for section in (config.spool, config.state, config.archive))
-        self._pause_s = min(max(shortest_days * DAY_S / 4, 0.5), _LONGEST_PAUSE_S)
         self._next_archive_s = 0.0
         self._round: Iterator[None] | None = None
         self._next_round_s = clock.now_s() + min(self._pause_s, 10.0)
@@ -48,6 +46,16 @@ class Retention:
     @property
     def next_turn_s(self) -> float:
         return 0.0 if self._round else self._next_round_s
+
+    @property
+    def _pause_s(self) -> float:
+        config = self._config
+        shortest_days = min(section.retention_days for section in (config.spool, config.state, config.archive))
+        return min(max(shortest_days * DAY_S / 4, 0.5), _LONGEST_PAUSE_S)
+
+    def reconfigure(self, config: Config) -> None:
+        self._config = config
+        self._next_round_s = min(self._next_round_s, self._clock.now_s() + self._pause_s)
 
     def advance(self) -> None:
         if self._round is None and self._clock.now_s() >= self._next_round_s:

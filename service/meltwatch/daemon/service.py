@@ -6,9 +6,12 @@ import signal
 import socket
 import sqlite3
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.metadata import version
+from pathlib import Path
 
-from meltwatch.config import Config
+from meltwatch.config import Config, load_config
+from meltwatch.config.reloading import reloaded
 from meltwatch.daemon import log
 from meltwatch.daemon.clock import Clock
 from meltwatch.daemon.loop import Loop, Tag
@@ -17,6 +20,7 @@ from meltwatch.daemon.monitoring.metrics import Metrics
 from meltwatch.daemon.monitoring.notify import Notifier
 from meltwatch.daemon.monitoring.status import Snapshot
 from meltwatch.daemon.state import state_file
+from meltwatch.errors import UsageError
 from meltwatch.volumes.loading import PRELOAD
 from meltwatch.workers.pool import EndReason, Pool
 
@@ -24,8 +28,10 @@ _LONGEST_SLEEP_S = 0.5
 
 
 class Service:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, config_file: Path | None = None) -> None:
         self._config = config
+        self._config_file = config_file
+        self._reload_wanted = False
         self._clock = Clock()
         self._notifier = Notifier()
         now_s = self._clock.wall_s()
@@ -43,7 +49,7 @@ class Service:
         with (
             self._alarm,
             self._bell,
-            self._stopped_by_signals(),
+            self._handling_signals(),
             state_file.locked(config.state.directory),
             web.serving(config.http, lambda: self._snapshot, self._metrics.registry) as port,
         ):
@@ -92,11 +98,34 @@ class Service:
                     self._alarm.recv(1 << 16)
                 if self._signal:
                     break  # whatever is unfinished is still open in the state file, and is taken up at the next start
+                if self._reload_wanted:
+                    self._reload(loop)
                 loop.turn(answers)
                 self._snapshot = loop.snapshot(self._snapshot)
                 self._announce(pool)
             self._notifier.stopping()
             log.info("stopping", signal=self._signal)
+
+    def _reload(self, loop: Loop) -> None:
+        self._reload_wanted = False
+        if self._announced:
+            self._notifier.reloading()
+        try:
+            self._config, changed, need_restart = reloaded(self._config, load_config(self._config_file))
+        except UsageError as error:
+            log.error("configuration not reloaded; the old one stays", cause=error)
+            self._metrics.reloads.labels("refused").inc()
+            self._snapshot = replace(self._snapshot, config_refusal=str(error))
+        else:
+            loop.reconfigure(self._config)
+            log.configure(self._config.logging)
+            log.info("configuration reloaded", changed=", ".join(changed) or "nothing")
+            if need_restart:
+                log.warning("these keys need a restart", keys=", ".join(need_restart))
+            self._metrics.reloads.labels("applied").inc()
+            self._snapshot = replace(self._snapshot, config_refusal=None, keys_needing_restart=need_restart)
+        if self._announced:
+            self._notifier.ready()
 
     def _announce(self, pool: Pool[Tag]) -> None:
         # A missing input or a full spool is no reason for systemd to give up on the start: both are waited out.
@@ -116,12 +145,19 @@ class Service:
             (log.debug if reason == "recycled" else log.warning)("worker replaced", reason=reason, cause=cause)
 
     @contextlib.contextmanager
-    def _stopped_by_signals(self) -> Iterator[None]:
+    def _handling_signals(self) -> Iterator[None]:
         def stop(number: int, frame: object) -> None:
             self._signal = signal.Signals(number).name
             self._wake()
 
-        before = {number: signal.signal(number, stop) for number in (signal.SIGTERM, signal.SIGINT)}
+        def reload(number: int, frame: object) -> None:
+            self._reload_wanted = True
+            self._wake()
+
+        handlers = {signal.SIGTERM: stop, signal.SIGINT: stop, signal.SIGHUP: reload}
+        before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
+        before[signal.SIGHUP] = signal.SIG_IGN  # on the way out, it must not turn a clean stop into a death
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGHUP})
         try:
             yield
         finally:

@@ -27,6 +27,7 @@ def frame(value: object) -> bytes:
 
 def serve(descriptor: str, parent_pid: str) -> None:
     _die_with(int(parent_pid))
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a reload may be sent to the whole service
     warnings.simplefilter("ignore")  # stderr is the parent's log
     with socket.socket(fileno=int(descriptor)) as link, contextlib.suppress(EOFError, ConnectionError):
         jobs = link.makefile("rb")

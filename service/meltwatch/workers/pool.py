@@ -111,7 +111,7 @@ class Pool(Generic[T]):
     ) -> None:
         self.count = count
         self.failed_starts = 0  # in a row
-        self._deadline_s = deadline_s
+        self.deadline_s = deadline_s
         self._preload = preload
         self._on_end = on_end
         self._workers: list[_Worker[T]] = []
@@ -164,7 +164,7 @@ class Pool(Generic[T]):
         return answers
 
     def _time_left_s(self, worker: _Worker[T]) -> float:
-        allowed_s = float("inf") if worker.idle else self._deadline_s if worker.warm else _START_DEADLINE_S
+        allowed_s = float("inf") if worker.idle else self.deadline_s if worker.warm else _START_DEADLINE_S
         return worker.since_s + allowed_s - time.monotonic()
 
     def _attend(self, worker: _Worker[T]) -> Finished[T] | None:
@@ -174,7 +174,7 @@ class Pool(Generic[T]):
             return self._lose(worker, "crashed", f"the worker crashed ({_manner_of_death(worker.process)})")
         if reply is None:
             late = self._time_left_s(worker) <= 0
-            return self._lose(worker, "timed_out", f"no answer within {self._deadline_s:g} s") if late else None
+            return self._lose(worker, "timed_out", f"no answer within {self.deadline_s:g} s") if late else None
         job, worker.job = worker.job, None
         if job is None:
             worker.warm, self.failed_starts = True, 0
@@ -204,8 +204,9 @@ class Pool(Generic[T]):
 
     def _retire(self) -> None:
         """A worn worker serves on until its successor is warm, so that recycling delays nothing."""
+        surplus = not any(worker.worn for worker in self._workers)  # if there are too many, `count` was lowered
         for worker in list(self._workers):
-            if worker.worn and worker.idle and self.warm > self.count:
+            if (worker.worn or surplus) and worker.idle and self.warm > self.count:
                 self._dismiss(worker)
                 self._on_end("recycled", "")
 

@@ -41,7 +41,6 @@ class Assembler:
         self._ledger = ledger
         self._clock = clock
         self._on_companion = on_companion
-        self._grace_s = max(config.input.settle_s, _MIN_GRACE_S)
         self._started_s = clock.now_s()
         self._open: dict[VolumeKey, OpenVolume] = {}
         self._sealed = 0
@@ -71,6 +70,16 @@ class Assembler:
         if self._touched:
             return 0.0
         return self._due[0][0] if self._due and self._due[0][0] > self._clock.now_s() - 0.01 else math.inf
+
+    @property
+    def _grace_s(self) -> float:
+        return max(self._config.input.settle_s, _MIN_GRACE_S)
+
+    def reconfigure(self, config: Config) -> None:
+        self._config = config
+        for key, volume in self._open.items():
+            volume.settings = config.for_radar(key.radar).volume
+            self.touch(key)
 
     def arrived(self, key: VolumeKey, noticed_s: float, *, has_rhohv: bool, companion: str | None = None) -> None:
         """Call this once the share is in the ledger."""

@@ -46,6 +46,10 @@ class FileStage:
             self.intake.remember(path, stamp)
         self.refresh_problems()
 
+    def reconfigure(self, config: Config) -> None:
+        self._config = config
+        self.assembler.reconfigure(config)
+
     def finished(self, entry: Entry, value: Survey | Failure | None) -> None:
         """Take a worker's answer; None is a probe that found nothing wrong. Safe to repeat after a state error."""
         self.intake.queue.answered(entry)

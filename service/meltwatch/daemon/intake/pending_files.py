@@ -57,6 +57,11 @@ class Intake:
             return 0.0
         return self._settling[0][0] if self._top(self._settling) else math.inf
 
+    def reconfigure(self, settings: InputSettings) -> None:
+        self._settle_s = settings.settle_s
+        self.tree.ignore(settings.ignore)
+        self.watcher.rescan_every(settings.rescan_s)
+
     def remember(self, path: str, stamp: Stamp) -> None:
         self._handled.add(hash((path, stamp)))
 

@@ -88,6 +88,9 @@ class Watcher(events.FileSystemEventHandler):
         self._stop.set()
         self._thread.join(1)
 
+    def rescan_every(self, rescan_s: float) -> None:
+        self._rescan_s, self._scan_wanted = rescan_s, True
+
     def dispatch(self, event: events.FileSystemEvent) -> None:
         """Runs in watchdog's thread."""
         kind = event.event_type

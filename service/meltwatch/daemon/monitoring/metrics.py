@@ -100,6 +100,8 @@ SERVICE_GAUGES: dict[str, tuple[str, Callable[[Snapshot], float]]] = {
     "input_available": ("1 while the input folder can be listed.", lambda now: now.input_available),
     "watcher_alive": ("1 while file events are received; at 0 only rescans find files.", lambda now: now.watcher_alive),
     "workers": ("Worker processes that are warm.", lambda now: now.workers),
+    "config_refused": ("1 while the last reload was refused.", lambda now: now.config_refusal is not None),
+    "config_keys_needing_restart": ("Changed keys that wait for a restart.", lambda now: len(now.keys_needing_restart)),
 }
 
 
@@ -114,6 +116,7 @@ class Metrics(Collector):
         self.files = self._counter("files", "Input files, by what became of them.", "outcome")
         self.model_files = self._counter("model_files", "Readings of model files.", "outcome")
         self.restarts = self._counter("worker_restarts", "Workers replaced.", "reason")
+        self.reloads = self._counter("config_reloads", "Reloads of the configuration.", "outcome")
         self.archive_errors = self._counter("archive_errors", "Profiles that could not be archived.")
         self.stages = self._histogram("stage_duration_seconds", "Time a file or volume spent in a stage.", "stage")
         self.latency = self._histogram(
@@ -123,6 +126,7 @@ class Metrics(Collector):
         for metric, values in (
             (self.files, get_args(Outcome)),
             (self.model_files, ("accepted", "unreadable")),
+            (self.reloads, ("applied", "refused")),
             (self.restarts, get_args(EndReason)),
             (self.stages, get_args(Stage)),
         ):

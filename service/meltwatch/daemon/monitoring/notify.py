@@ -23,6 +23,10 @@ class Notifier:
     def ready(self) -> None:
         self._send("READY=1")
 
+    def reloading(self) -> None:
+        """Follow it with `ready`, whatever the outcome."""
+        self._send(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+
     def stopping(self) -> None:
         self._send("STOPPING=1")
 

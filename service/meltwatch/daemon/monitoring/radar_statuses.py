@@ -37,6 +37,15 @@ class RadarStatuses:
             status = replace(self._blank(radar), **dict(zip(_COLUMNS, values, strict=True)))
             history = tuple(map(_point, reversed(messages)))
             self.show(replace(status, message=next(iter(messages), None), history=history, curves=_unpack(curves)))
+        self.reconfigure(config)
+
+    def reconfigure(self, config: Config) -> None:
+        self._config = config
+        for status in self.radars:
+            if status.last_input_s is None and not config.listed_as(status.id):
+                self._remove(status.id)
+            else:
+                self.show(replace(status, cycle_s=config.for_radar(status.id).volume.cycle_s))
         for radar in config.radars.keys() - set(map(config.listed_as, self._by_id)):
             self.show(self._blank(radar))
 
@@ -48,7 +57,8 @@ class RadarStatuses:
         if status := self._status(radar):
             now_s = self._clock.wall_s()
             self._ledger.sql(
-                "INSERT INTO radars (id, last_input_s) VALUES (?1, ?2) ON CONFLICT DO UPDATE SET last_input_s = ?2",
+                "INSERT INTO radars (id, last_input_s) VALUES (?1, ?2)"
+                " ON CONFLICT (id) DO UPDATE SET last_input_s = ?2",
                 (radar, now_s),
             )
             self.show(replace(status, last_input_s=now_s))

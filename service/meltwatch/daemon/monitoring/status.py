@@ -54,6 +54,8 @@ class Snapshot:
     workers: int = 0  # warm ones
     radars: tuple[RadarStatus, ...] = ()  # sorted by id
     problems: tuple[Problem, ...] = ()  # the most recent first
+    config_refusal: str | None = None  # why the last reload failed
+    keys_needing_restart: tuple[str, ...] = ()
     taken_monotonic_s: float = field(default_factory=time.monotonic)
 
     @property

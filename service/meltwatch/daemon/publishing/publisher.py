@@ -75,6 +75,9 @@ class Publisher:
             return self._tried_s + _RETRY_S
         return 0.0 if self.outbox else self._tried_s + _IDLE_CHECK_S
 
+    def reconfigure(self, config: Config) -> None:
+        self._config = config
+
     def advance(self) -> None:
         if self._clock.now_s() < self.next_turn_s:
             return

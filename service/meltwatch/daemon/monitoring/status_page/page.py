@@ -66,6 +66,10 @@ def _verdict(snapshot: Snapshot) -> tuple[str, str, Sequence[str]]:
     notes = [f"{silent} of {phrases.count(len(snapshot.radars), 'radar')} without recent data"] if silent else []
     notes += ["problem files in the last hour"] if problems else []
     notes += [] if snapshot.watcher_alive else ["no file events: relying on rescans"]
+    if snapshot.config_refusal:
+        notes.append(f"the configuration was not reloaded: {snapshot.config_refusal}")
+    if snapshot.keys_needing_restart:
+        notes.append(f"restart to apply {', '.join(snapshot.keys_needing_restart)}")
     if notes:
         return "warning", "Needs a look", [" · ".join(notes)]
     return ("good", "All is well", []) if snapshot.radars else ("idle", "Waiting for files", [])
