@@ -14,6 +14,7 @@ from meltwatch.config.sections import (
     VolumeSettings,
     WorkerSettings,
 )
+from meltwatch.science.correction.settings import CorrectionSettings
 from meltwatch.science.settings import (
     Calibration,
     ProfileSettings,
@@ -36,6 +37,7 @@ class Overridable(Section):
     retrieval: RetrievalSettings = RetrievalSettings()
     tracking: TrackingSettings = TrackingSettings()
     profiles: ProfileSettings = ProfileSettings()
+    correction: CorrectionSettings = CorrectionSettings()
 
 
 class RadarSettings(Overridable, Calibration):
