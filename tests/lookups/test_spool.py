@@ -98,7 +98,7 @@ def test_latest_answers_when_a_consumer_deletes_files_after_they_were_listed(spo
 def test_foreign_files_are_passed_over_and_a_damaged_message_is_named(spool):
     for name in ("frtra_notes.json", "frtra_20241399T070000Z_r1.json", "frtra_20241217T070000Z_r11.json.bak"):
         (spool / "messages" / name).touch()
-    assert lookup(spool, "frtra", START).revision == 10
+    assert lookup(spool, "FRTRA", START).revision == 10
     assert lookup(spool, "frbol", START) is None
     (spool / "messages" / "frtra_20241217T070000Z_r11.json").write_text("{")
     with pytest.raises(InputError, match=r"r11\.json: not a meltwatch message"):

@@ -25,14 +25,12 @@ class _Entry(NamedTuple):
 def find(spool: Path, radar: str, time: datetime, max_age_s: float, tolerance_s: float) -> Message | None:
     folder = spool / "messages"
     try:
-        entries = list(_listed(folder, radar))
+        entries = [*_listed(folder, radar), *_latest(spool / "latest", radar)]
     except (FileNotFoundError, NotADirectoryError):
         cause = "not a spool: it has no folder named messages" if spool.exists() else "no such folder"
         raise InputError(str(spool), cause) from None
     except OSError as error:
         raise InputError(str(folder), f"cannot be read: {error.strerror}") from None
-    if latest := _read(spool / "latest" / f"{radar}.json"):
-        entries.append(_Entry(latest.time.timestamp(), latest.revision, latest))
     while entry := applicable(entries, lambda one: one[:2], time.timestamp(), max_age_s, tolerance_s):
         if message := _read(folder / entry.content) if isinstance(entry.content, str) else entry.content:
             return message
@@ -41,12 +39,19 @@ def find(spool: Path, radar: str, time: datetime, max_age_s: float, tolerance_s:
 
 
 def _listed(folder: Path, radar: str) -> Iterator[_Entry]:
+    start = f"{radar.lower()}_"
     for name in os.listdir(folder):  # noqa: PTH208 (a week's spool has too many files to make a Path of each)
-        if name.startswith(f"{radar}_") and (end := _NAME_END.fullmatch(name, len(radar) + 1)):
+        if name.lower().startswith(start) and (end := _NAME_END.fullmatch(name, len(start))):
             try:
                 yield _Entry(datetime.fromisoformat(end[1]).timestamp(), int(end[2]), name)
             except ValueError:  # no such date, so not a name that the daemon gave
                 continue
+
+
+def _latest(folder: Path, radar: str) -> Iterator[_Entry]:
+    for path in folder.glob("*.json"):
+        if path.stem.lower() == radar.lower() and (message := _read(path)):
+            yield _Entry(message.time.timestamp(), message.revision, message)
 
 
 def _read(path: Path) -> Message | None:

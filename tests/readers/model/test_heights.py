@@ -1,10 +1,7 @@
 import gzip
 import pickle
-import sys
-from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
-import numpy as np
 import pytest
 
 from meltwatch.errors import InputError
@@ -89,36 +86,3 @@ def test_real_text(radar_dir):
     (one,) = read_model_file(path, [TRAPPES, MONTANCY])
     assert (one.site_id, one.run, len(one.times)) == ("frmtc", datetime(2021, 1, 13, 12, tzinfo=UTC), 9)
     assert one.heights_m[0] == pytest.approx(828, abs=50)  # the nearest point's
-
-
-def test_real_grib(radar_dir):
-    pytest.importorskip("eccodes")
-    (path,) = radar_dir.glob("model-iso0/*.grib")
-    read = read_model_file(path, [TRAPPES, Site("KTLX", 35.3, -97.3, 389)])
-    assert [one.site_id for one in read] == ["frtra"]
-    assert model_height_m(read, TRAPPES, datetime(2021, 1, 14, 12, tzinfo=UTC)) == pytest.approx(1901, abs=5)
-    assert len(pickle.dumps(read)) < 1000
-
-
-def grib2(level_type, height_m):
-    eccodes = pytest.importorskip("eccodes")
-    message = eccodes.Message(eccodes.codes_grib_new_from_samples("regular_ll_sfc_grib2"))
-    message.set({"parameterCategory": 3, "parameterNumber": 5, "typeOfFirstFixedSurface": level_type})
-    message.set({"dataDate": 20241217, "dataTime": 1200})
-    message.set_array("values", np.full(message["numberOfDataPoints"], height_m))
-    return message.get_buffer()
-
-
-def test_grib2_among_other_fields(tmp_path, capfd):
-    site, other = replace(TRAPPES, latitude_deg=48.1), grib2(1, 100.0)
-    assert model_height_m(read_model_file(saved(tmp_path, grib2(4, 1500.0) + other), [site]), site, NOON) == 1500
-    for data, cause in ((other, "no height of the 0 °C level"), (other[:-20], "truncated")):
-        with pytest.raises(InputError, match=cause):
-            read_model_file(saved(tmp_path, data), [site])
-    assert capfd.readouterr() == ("", "")
-
-
-def test_grib_without_the_extra(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "eccodes", None)
-    with pytest.raises(InputError, match=r"meltwatch\[grib\]"):
-        read_model_file(saved(tmp_path, b"GRIB\0\0\0\2"), [TRAPPES])

@@ -1,91 +1,77 @@
-"""The 0 °C height in GRIB 1 and 2, through ecCodes (the `grib` extra)."""
+"""The 0 °C height in GRIB 1 and 2, at each radar."""
 
-import math
-import os
-import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime
-from functools import cache
-from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
-from meltwatch.radar import Site
-from meltwatch.readers import limits
+import numpy as np
+
+from meltwatch.radar import Floats, Site
+from meltwatch.readers import eccodes_files, limits
 from meltwatch.readers.libraries import quietly
 from meltwatch.readers.limits import RefusedError
+from meltwatch.readers.model.grib_fields import Field, Kind, identify
 from meltwatch.readers.model.points import Sample, height_from, nearest
 
-_ZERO_ISOTHERM, _ISOTHERM, _METEO_FRANCE_ISOTHERM = 4, 20, 115  # level types
-_ZERO_CELSIUS_K = 273.15
-_GRAVITY_M_S2 = 9.80665
+_Fields = dict[Kind, list[tuple[Any, Field]]]  # the messages on one grid
+
+_MISSING = -1e9
+_ON_THE_GROUND_M = 1.0  # a model writes 0, give or take its packing, where the level is under the ground
 
 
 def samples(data: bytes, sites: Sequence[Site]) -> list[Sample]:
     """Other fields in the file are passed over."""
-    found, fields = [], 0
-    neighbours: dict[str, list[Any]] = {}
+    grids: dict[str, _Fields] = {}
     with quietly():
-        for message in _messages(data):
-            if (to_metres := _height_factor(message)) is None:
-                continue
-            fields += 1
-            if message["numberOfDataPoints"] > limits.MAX_GRID_POINTS:
-                raise RefusedError(f"a GRIB field has more points than the limit of {limits.MAX_GRID_POINTS}")
-            if (grid := message["md5GridSection"]) not in neighbours:
-                latitude_deg, longitude_deg = message.get_array("latitudes"), message.get_array("longitudes")
-                neighbours[grid] = [nearest(site, latitude_deg, longitude_deg) for site in sites]
-            message.set("missingValue", -1e9)
-            values = message.get_array("values")
-            run, time = _time(message, "dataDate", "dataTime"), _time(message, "validityDate", "validityTime")
-            found += [
-                Sample(site.id, run, time, height_from(values[index] * to_metres, weight))
-                for site, (index, weight) in zip(sites, neighbours[grid], strict=True)
-                if index.size
-            ]
-    if not fields:
-        raise RefusedError("GRIB, but with no height of the 0 °C level in it")
+        for message in map(eccodes_files.library("GRIB").Message, eccodes_files.handles(data, "GRIB")):
+            if field := identify(message):
+                grids.setdefault(message["md5GridSection"], {}).setdefault(field.kind, []).append((message, field))
+        for kind in ("above sea", "above ground"):
+            if holding := [fields for fields in grids.values() if kind in fields]:
+                return [sample for fields in holding for sample in _on_grid(fields, kind, sites)]
+    raise RefusedError("GRIB, but with no height of the 0 °C level in it")
+
+
+def _on_grid(fields: _Fields, kind: Kind, sites: Sequence[Site]) -> list[Sample]:
+    if fields[kind][0][0]["numberOfDataPoints"] > limits.MAX_GRID_POINTS:
+        raise RefusedError(f"a GRIB field has more points than the limit of {limits.MAX_GRID_POINTS}")
+    if kind == "above ground" and "ground" not in fields:
+        raise RefusedError(
+            "its 0 °C height is above the ground, and it lacks the ground's own height: "
+            "add the model's orography (z or HSURF at the surface) on the same grid to the file, as cat does"
+        )
+    ground_m = _values(*fields["ground"][0]) if kind == "above ground" else None
+    coordinates_deg = _coordinates_deg(fields[kind][0][0], fields)
+    neighbours = [nearest(site, *coordinates_deg) for site in sites]
+    found = []
+    for message, field in fields[kind]:
+        heights_m = _values(message, field)
+        if ground_m is not None:
+            heights_m = np.where(heights_m > _ON_THE_GROUND_M, heights_m + ground_m, np.nan)
+        run, time = _time(message, "dataDate", "dataTime"), _time(message, "validityDate", "validityTime")
+        found += [
+            Sample(site.id, run, time, height_from(heights_m[index], weight))
+            for site, (index, weight) in zip(sites, neighbours, strict=True)
+            if index.size
+        ]
     return found
 
 
-@cache
-def _nowhere() -> TextIO:
-    """Cached, because ecCodes goes on writing to it for as long as the process lives."""
-    return Path(os.devnull).open("w")
+def _coordinates_deg(message: Any, fields: _Fields) -> tuple[Floats, Floats]:
+    if message["gridType"] != "unstructured_grid":
+        return message.get_array("latitudes"), message.get_array("longitudes")
+    if "latitude" not in fields or "longitude" not in fields:
+        raise RefusedError(
+            "GRIB on an unstructured grid such as ICON's, whose points have no position in it: "
+            "add the grid's CLAT and CLON fields to the file, as cat does, or use the regular-lat-lon product"
+        )
+    return _values(*fields["latitude"][0]), _values(*fields["longitude"][0])
 
 
-def _eccodes() -> Any:
-    try:
-        import eccodes
-    except (ImportError, RuntimeError):
-        raise RefusedError("GRIB needs ecCodes: install meltwatch with its extra, meltwatch[grib]") from None
-    eccodes.codes_context_set_logging(_nowhere())  # its complaints come back as exceptions too
-    return eccodes
-
-
-def _messages(data: bytes) -> Iterator[Any]:
-    eccodes = _eccodes()
-    with tempfile.TemporaryFile() as file:  # ecCodes finds the messages only in a real file
-        file.write(data)
-        file.seek(0)
-        while (handle := eccodes.codes_grib_new_from_file(file)) is not None:
-            yield eccodes.Message(handle)
-
-
-def _height_factor(message: Any) -> float | None:
-    """What turns a field into metres, if it is the 0 °C height. By number, as ecCodes misnames Météo-France's."""
-    if message["edition"] == 1:
-        level_type, level_k = message.get("indicatorOfTypeOfLevel", ktype=int), message["level"] / 100
-        if level_type == _METEO_FRANCE_ISOTHERM and message.get("centre", ktype=int) == 85:
-            level_type = _ISOTHERM
-        factor = {6: 1 / _GRAVITY_M_S2, 7: 1.0, 8: 1.0}.get(message["indicatorOfParameter"])
-    else:
-        level_type = message.get("typeOfFirstFixedSurface", ktype=int)
-        scale = message["scaleFactorOfFirstFixedSurface"] if level_type == _ISOTHERM else 0
-        level_k = message["scaledValueOfFirstFixedSurface"] / 10.0**scale if level_type == _ISOTHERM else math.nan
-        is_mass = (message["discipline"], message["parameterCategory"]) == (0, 3)
-        factor = {4: 1 / _GRAVITY_M_S2, 5: 1.0, 6: 1.0}.get(message["parameterNumber"]) if is_mass else None
-    at_zero = level_type == _ZERO_ISOTHERM or (level_type == _ISOTHERM and abs(level_k - _ZERO_CELSIUS_K) < 0.2)
-    return factor if at_zero else None
+def _values(message: Any, field: Field) -> Floats:
+    message.set("missingValue", _MISSING)
+    values = message.get_array("values")
+    return np.where(values == _MISSING, np.nan, values * field.factor)
 
 
 def _time(message: Any, date_key: str, time_key: str) -> datetime:

@@ -1,0 +1,26 @@
+import pytest
+
+from meltwatch.tracking.model_store import ModelStore, read_model
+
+
+@pytest.mark.parametrize(
+    ("names", "seen", "unknown"),
+    [
+        (["Trappes"], ["frtra"], "trappes"),
+        (["Trappes", "frabb", ""], ["frtra", "frabb"], "trappes"),
+        (["FRTRA", "frabb"], ["frtra"], None),
+        (["7145"], ["frtra", "frabb"], None),
+        (["frbol"], ["frtra"], None),
+        ([""], ["frtra"], None),
+        (["Trappes"], [], None),
+    ],
+    ids=["misnamed", "one misnamed", "network", "WMO number", "configured", "for all", "no radar seen yet"],
+)
+def test_a_csv_that_names_an_unknown_radar_gets_one_warning(tmp_path, names, seen, unknown):
+    path = tmp_path / "model.csv"
+    path.write_text("time,height,radar\n" + "".join(f"2024-12-17T12:00Z,1000,{name}\n" for name in names))
+    store = ModelStore()
+    store.put("model.csv", read_model(str(path), []))
+    warnings = [(name, cause.partition(",")[0]) for name, cause in store.new_warnings(seen, configured=["frbol"])]
+    assert warnings == ([("model.csv", f"its radar column has {unknown}")] if unknown else [])
+    assert store.new_warnings(seen, configured=["frbol"]) == []
