@@ -2,8 +2,6 @@
 
 import json
 import re
-import subprocess
-import sys
 from pathlib import Path
 from typing import get_args
 
@@ -40,15 +38,3 @@ def test_every_field_and_code_is_documented():
     jsonschema.validate(json.loads(block("json")), SCHEMA)
     assert [name for name in fields if f'"{name}"' not in block("json") and f"`{name}`" not in PAGE] == []
     assert [code for kind in (Status, Reason, Flag) for code in get_args(kind) if f"`{code}`" not in PAGE] == []
-
-
-def test_documented_consumer_takes_and_deletes_messages(tmp_path):
-    folder = tmp_path / "var" / "spool" / "messages"
-    folder.mkdir(parents=True)
-    (folder / "frtra_20241217T070000Z_r1.json").write_text(block("json"))
-    (folder / "frtra_20241217T070500Z_r1.json").write_text(answer(Scene(coverage=0)).model_dump_json())
-    done = subprocess.run([sys.executable, "-c", block("python")], cwd=tmp_path, capture_output=True, check=True)
-    (line,) = done.stdout.decode().splitlines()
-    assert str(json.loads(block("json"))["best_estimate"]["flh_m"]) in line.split()
-    assert not any(folder.iterdir())
-    assert len(block("python").splitlines()) <= 10

@@ -10,11 +10,13 @@ from meltwatch.errors import InputError, UsageError
 
 if TYPE_CHECKING:
     from meltwatch.api import retrieve
+    from meltwatch.lookups.client import lookup
     from meltwatch.message import Message
 
-__all__ = ["InputError", "Message", "UsageError", "retrieve"]
+__all__ = ["InputError", "Message", "UsageError", "lookup", "retrieve"]
 
-_LAZY = {"retrieve": "api", "Message": "message"}  # so that the command line starts without numpy
+# So that the command line starts without numpy.
+_LAZY = {"retrieve": "api", "lookup": "lookups.client", "Message": "message"}
 
 
 def __getattr__(name: str) -> object:

@@ -1,8 +1,8 @@
 """The message that consumers read: one per volume. Heights are metres above sea level, times UTC."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
 from meltwatch.science.settings import Method
 from meltwatch.science.verdict import Flag, Reason, Status
@@ -38,6 +38,34 @@ class BestEstimate(_Model):
     source: Literal["radar", "persistence", "model"]
     age_s: int
     """Time since the newest detection that it rests on; 0 for a model height."""
+
+
+class Vpr(_Model):
+    """The vertical profile of reflectivity to correct for: straight between its nodes, and constant beyond them."""
+
+    source: str
+    """`fitted` to this volume, `carried` from an earlier one, or `typical`. The list is open."""
+    age_s: int | None
+    """Time since the volume that it was fitted to; null for a typical profile."""
+    beamwidth_deg: float
+    """One-way, between the half-power points."""
+    top_m: int | None
+    """The melting layer that the profile is hung on; null in snow."""
+    bottom_m: int | None
+    top_sigma_m: int | None
+    heights_m: tuple[int, ...] = Field(min_length=2)
+    """The nodes, rising."""
+    relative_db: tuple[float, ...]
+    """Reflectivity at each node, less that of the precipitation at the ground."""
+    sigmas_db: tuple[float, ...]
+
+    @model_validator(mode="after")
+    def _is_a_profile(self) -> Self:
+        if not len(self.heights_m) == len(self.relative_db) == len(self.sigmas_db):
+            raise ValueError("heights_m, relative_db and sigmas_db must have the same length")
+        if sorted(self.heights_m) != list(self.heights_m):
+            raise ValueError("heights_m must rise")
+        return self
 
 
 class LayerFree(_Model):
@@ -79,6 +107,8 @@ class Fit(_Model):
     """RHOHV in the middle of the fitted layer, before beam smoothing."""
     elevations_deg: tuple[float, ...]
     """The tilts that took part."""
+    beamwidth_deg: float | None = None
+    """The beam width that was assumed."""
     flags: tuple[Flag, ...] = ()
     """Caveats on the answer."""
     tentative: Tentative | None = None
@@ -107,6 +137,8 @@ class Message(_Model):
     bbt_sigma_m: int | None = None
     layer_free: LayerFree | None = None
     best_estimate: BestEstimate | None = None
+    vpr: Vpr | None = None
+    """There whenever `best_estimate` is, and in known snow."""
     sectors: tuple[Sector, ...] = ()
     """Sectors without enough data are left out."""
     fit: Fit | None = None

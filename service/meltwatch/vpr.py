@@ -1,0 +1,97 @@
+"""Between a message's `vpr` and the arrays of `science.correction`, in both directions."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from meltwatch.message import Message, Vpr
+from meltwatch.radar import Floats, Sweep
+from meltwatch.science.beam import Beam
+from meltwatch.science.correction.fit import does_harm, fit_profile
+from meltwatch.science.correction.gates import Corrector, Planes
+from meltwatch.science.correction.profile import TYPICAL_THICKNESS_M, Profile, Slope, layer_prior, snow_prior
+from meltwatch.science.correction.ratios import measure_ratios
+from meltwatch.science.correction.settings import CorrectionSettings
+from meltwatch.science.correction.tilts import Tilt
+
+
+def with_fitted_vpr(message: Message, scans: Sequence[tuple[Sweep, Beam]], settings: CorrectionSettings) -> Message:
+    """Adds the beam width, and the profile if this volume shows one."""
+    if not scans or message.fit is None:
+        return message
+    beamwidth_deg, vpr = scans[0][1].beamwidth_deg, None
+    if message.flh_m is not None or is_snow(message):
+        thickness_m = message.bbt_m or TYPICAL_THICKNESS_M
+        prior = (
+            snow_prior(message.radar.altitude_m) if message.flh_m is None else layer_prior(message.flh_m, thickness_m)
+        )
+        ratios = measure_ratios(map(Tilt._make, scans), prior.profile, settings)
+        if ratios and (profile := fit_profile(ratios, prior, slope_of(message))):
+            vpr = to_vpr(profile, "fitted", 0, beamwidth_deg, message.flh_sigma_m)
+    return message.model_copy(
+        update={"vpr": vpr, "fit": message.fit.model_copy(update={"beamwidth_deg": beamwidth_deg})}
+    )
+
+
+def is_snow(message: Message) -> bool:
+    return message.flh_m is None and message.layer_free is not None and message.layer_free.phase == "snow"
+
+
+def to_vpr(profile: Profile, source: str, age_s: int | None, beamwidth_deg: float, top_sigma_m: int | None) -> Vpr:
+    return Vpr(
+        source=source,
+        age_s=age_s,
+        beamwidth_deg=beamwidth_deg,
+        top_m=None if profile.top_m is None else round(profile.top_m),
+        bottom_m=None if profile.bottom_m is None else round(profile.bottom_m),
+        top_sigma_m=None if profile.top_m is None else top_sigma_m,
+        heights_m=tuple(map(round, profile.height_m.tolist())),
+        relative_db=tuple(profile.db.round(1).tolist()),
+        sigmas_db=tuple(profile.sigma_db.round(1).tolist()),
+    )
+
+
+def profile_of(vpr: Vpr) -> Profile:
+    return Profile(vpr.top_m, vpr.bottom_m, *np.array([vpr.heights_m, vpr.relative_db, vpr.sigmas_db]))
+
+
+def slope_of(message: Message) -> Slope:
+    """By the middle of each sector's layer, which is surer than its top, and nearer to the bright band's peak."""
+    if not (sectors := message.sectors):
+        return Slope()
+    middles_m = np.array([s.flh_m - (s.bbt_m or message.bbt_m or 0) / 2 for s in sectors])
+    return Slope(
+        tuple(s.azimuth_from_deg + ((s.azimuth_to_deg - s.azimuth_from_deg) % 360) / 2 for s in sectors),
+        tuple((middles_m - middles_m.mean()).tolist()),
+        sum(s.distance_m or 1 for s in sectors) / len(sectors),
+    )
+
+
+class Correction(NamedTuple):
+    """A message's profile, set against one volume."""
+
+    message: Message
+    source: str  # the profile's; "none" without one; "rejected" if the volume's own tilts contradict it
+    corrector: Corrector | None = None
+
+    @classmethod
+    def of(cls, message: Message, sweeps: Sequence[Sweep], settings: CorrectionSettings) -> "Correction":
+        if (vpr := message.vpr) is None:
+            return cls(message, "none")
+        profile, slope = profile_of(vpr), slope_of(message)
+        tilts = [Tilt(sweep, _beam(message, vpr, sweep.elevation_deg)) for sweep in sweeps]
+        ratios = None if vpr.source == "fitted" else measure_ratios(tilts, profile, settings)
+        if ratios and does_harm(ratios, profile, slope):
+            return cls(message, "rejected")
+        return cls(message, vpr.source, Corrector(profile, slope, vpr.top_sigma_m or 0, tilts, settings))
+
+    def planes(self, elevation_deg: float | None, azimuth_deg: Floats, range_m: Floats) -> Planes:
+        """`elevation_deg` is None for a scan that is not a PPI, which is left as it is."""
+        if self.corrector is None or self.message.vpr is None or elevation_deg is None:
+            return Planes.untouched((azimuth_deg.size, range_m.size))
+        return self.corrector.planes(_beam(self.message, self.message.vpr, elevation_deg), azimuth_deg, range_m)
+
+
+def _beam(message: Message, vpr: Vpr, elevation_deg: float) -> Beam:
+    return Beam(elevation_deg, vpr.beamwidth_deg, message.radar.altitude_m)
