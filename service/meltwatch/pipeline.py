@@ -20,6 +20,7 @@ from meltwatch.science.profiles import VerticalProfile, vertical_profile
 from meltwatch.science.robust import retrieve_robust
 from meltwatch.science.settings import RetrievalSettings
 from meltwatch.science.verdict import Retrieval
+from meltwatch.vpr import with_fitted_vpr
 
 DEFAULT_BEAMWIDTH_DEG = 1.0
 _HEADROOM_M = 1500.0  # kept above the highest layer searched, for its upper shoulder
@@ -36,7 +37,7 @@ def process(volume: Volume, settings: RadarSettings, *, with_profile: bool = Fal
     # Each sweep is reduced to curves before the next is cleaned, so that only one is in memory at a time.
     found = find_layer(_cleaned(scans, settings), settings.retrieval)
     return Result(
-        message=to_message(volume, found, settings),
+        message=with_fitted_vpr(to_message(volume, found, settings), volume, settings),
         curves=found.curves,
         header_freezing_level_m=volume.header_freezing_level_m,
         zdr_bias_db=_zdr_bias_db(scans, found, settings),

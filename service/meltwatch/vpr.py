@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meltwatch.config import RadarSettings
 from meltwatch.message import Message, Vpr
-from meltwatch.radar import Floats, Sweep
+from meltwatch.radar import Floats, Sweep, Volume
 from meltwatch.science.beam import Beam
 from meltwatch.science.correction.fit import does_harm, fit_profile
 from meltwatch.science.correction.gates import Corrector, Planes
@@ -15,18 +16,23 @@ from meltwatch.science.correction.ratios import measure_ratios
 from meltwatch.science.correction.settings import CorrectionSettings
 from meltwatch.science.correction.tilts import Tilt
 
+DEFAULT_BEAMWIDTH_DEG = 1.0
 
-def with_fitted_vpr(message: Message, scans: Sequence[tuple[Sweep, Beam]], settings: CorrectionSettings) -> Message:
+
+def with_fitted_vpr(message: Message, volume: Volume, settings: RadarSettings) -> Message:
     """Adds the beam width, and the profile if this volume shows one."""
-    if not scans or message.fit is None:
+    if message.fit is None:
         return message
-    beamwidth_deg, vpr = scans[0][1].beamwidth_deg, None
+    stated_deg = (sweep.beamwidth_deg for sweep in volume.sweeps)
+    beamwidth_deg = round(settings.beamwidth_deg or next(filter(None, stated_deg), DEFAULT_BEAMWIDTH_DEG), 3)
+    tilts = [Tilt(s, Beam(s.elevation_deg, beamwidth_deg, message.radar.altitude_m)) for s in volume.sweeps]
+    vpr = None
     if message.flh_m is not None or is_snow(message):
         thickness_m = message.bbt_m or TYPICAL_THICKNESS_M
         prior = (
             snow_prior(message.radar.altitude_m) if message.flh_m is None else layer_prior(message.flh_m, thickness_m)
         )
-        ratios = measure_ratios(map(Tilt._make, scans), prior.profile, settings)
+        ratios = measure_ratios(tilts, prior.profile, settings.correction)
         if ratios and (profile := fit_profile(ratios, prior, slope_of(message))):
             vpr = to_vpr(profile, "fitted", 0, beamwidth_deg, message.flh_sigma_m)
     return message.model_copy(

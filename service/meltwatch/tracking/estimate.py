@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from meltwatch.message import BestEstimate, Message
 from meltwatch.science.settings import TrackingSettings
 from meltwatch.tracking.kalman import Detection, track
+from meltwatch.tracking.vpr import with_vpr
 
 _SPIN_UP_S = 3600.0  # the filter has forgotten where it started well within this time
 
@@ -26,6 +27,7 @@ def history_span_s(settings: TrackingSettings) -> float:
 def with_best_estimate(
     message: Message, earlier: Iterable[Message], model_flh_m: float | None, settings: TrackingSettings
 ) -> Message:
+    earlier = list(earlier)
     now_s, own = message.time.timestamp(), detection_of(message)
     history = [
         seen for seen in map(detection_of, earlier) if seen and now_s - history_span_s(settings) <= seen.time_s < now_s
@@ -44,4 +46,4 @@ def with_best_estimate(
     elif model_flh_m is not None:
         sigma_m = round(settings.model_sigma_m)
         estimate = BestEstimate(flh_m=round(model_flh_m), bbt_m=None, flh_sigma_m=sigma_m, source="model", age_s=0)
-    return message.model_copy(update={"best_estimate": estimate})
+    return with_vpr(message.model_copy(update={"best_estimate": estimate}), earlier)
