@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,14 @@ Rays = slice | NDArray[np.intp]
 
 # ODIM's names. SIGMA is Météo-France's pulse-to-pulse deviation of reflectivity, in dB.
 Quantity = Literal["DBZH", "RHOHV", "ZDR", "PHIDP", "SNRH", "SIGMA"]
+
+# What a share's time is, and so how shares are grouped:
+# "volume", the nominal time of a file that holds every sweep (though perhaps not every moment);
+# "sweep_start", a time at or after the start of the cycle; "sweep_end", a time at or before its end (PAM);
+# "chunk", the nominal time of a volume of which the file holds a few rays, or else the time of those (NEXRAD).
+Timing = Literal["volume", "sweep_start", "sweep_end", "chunk"]
+
+UNCORRECTED = 100  # a moment of this rank or more has not been filtered or corrected
 
 # Anything outside is a fill value that a converter left in.
 PLAUSIBLE: Mapping[Quantity, tuple[float, float]] = {
@@ -33,6 +41,11 @@ class Site:
     longitude_deg: float
     altitude_m: float
 
+    @property
+    def is_placed(self) -> bool:
+        """A writer that was never told where its radar stands leaves zeros."""
+        return any((self.latitude_deg, self.longitude_deg, self.altitude_m))
+
 
 @dataclass(frozen=True, eq=False)
 class Moment:
@@ -42,6 +55,8 @@ class Moment:
     gain: float = 1.0
     offset: float = 0.0
     missing: tuple[float, ...] = ()
+    no_echo: tuple[float, ...] = ()  # those of `missing` that mean "measured, and under the threshold"
+    rank: int = 0  # of its name among those of its quantity: the lower, the better
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +69,7 @@ class Sweep:
     beamwidth_deg: float | None = None  # one-way, between the half-power points
     noise_dbz_1km: float | None = None  # the reflectivity that equals the noise at 1 km
     rhohv_is_raw: bool = False  # the format states that RHOHV has had no noise correction
+    field_names: tuple[str, ...] = ()  # all that the file holds for this sweep, as it spells them
 
     def values(self, quantity: Quantity, gates: slice = slice(None), rays: Rays = slice(None)) -> Floats:
         """Physical values as a new float32 array, NaN where missing or implausible."""
@@ -75,22 +91,38 @@ class Sweep:
         return values
 
 
+class Task(NamedTuple):
+    """One of the scans that a radar's schedule makes a cycle from (IRIS)."""
+
+    name: str
+    hybrid: str = ""  # of a sub-task: the task that it is a part of,
+    position: int = 0  # its place there,
+    parts: int | None = None  # and how many parts that has
+
+
+class RayRun(NamedTuple):
+    """Rays with consecutive numbers (NEXRAD). Cuts, and the rays of each, count from 1."""
+
+    cut: int
+    first: int
+    last: int
+    ends: Literal["", "cut", "volume"] = ""
+
+
 @dataclass(frozen=True, eq=False)
 class Volume:
-    """The sweeps of one radar cycle, or the share of them that one file holds.
-
-    `timing` says what `time` is, and so how shares are grouped:
-    "volume", the nominal time of a file that holds every sweep (though perhaps not every moment);
-    "sweep_start", a time at or after the start of the cycle; "sweep_end", a time at or before its end (PAM).
-    """
+    """The sweeps of one radar cycle, or the share of them that one file holds."""
 
     site: Site
     time: datetime
     sweeps: tuple[Sweep, ...]
     inputs: tuple[str, ...] = ()
-    timing: Literal["volume", "sweep_start", "sweep_end"] = "volume"
+    timing: Timing = "volume"
     expected_sweeps: int | None = None  # where the header gives the count
     header_freezing_level_m: float | None = None
+    task: Task | None = None
+    ray_runs: tuple[RayRun, ...] = ()  # of every cut, kept or not; a chunk has one sweep for each
+    cut_elevations_deg: tuple[float, ...] = ()  # the scan plan, which only a volume's first chunk has
 
 
 # These two work on the bits of float32 arrays: numpy's masked assignments branch at every gate, at five times the cost.

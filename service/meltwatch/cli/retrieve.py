@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
 def _table(messages: list[Message]) -> Table:
     notes = ["Heights are metres above sea level, ± one sigma."]
     if not all(message.complete for message in messages):
-        notes.append("* Sweeps seem to be missing.")
+        notes.append("* Not known to have all its sweeps.")
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     table.caption, table.caption_justify = " ".join(notes), "left"
     for heading in ("Radar", "Time (UTC)", "Result", "FLH", "BBT", "Best estimate"):

@@ -19,7 +19,9 @@ from meltwatch.radar import Volume
 from meltwatch.result import Result
 from meltwatch.tracking.estimate import history_span_s, with_best_estimate
 from meltwatch.tracking.model_store import ModelStore, read_model
-from meltwatch.volumes.grouping import NO_RHOHV, Plan, VolumeKey, volume_key
+from meltwatch.volumes.cycles import cycle_keys
+from meltwatch.volumes.descriptions import NO_RHOHV, VolumeKey, no_rhohv, position_problem
+from meltwatch.volumes.grouping import Plan, Tally
 from meltwatch.volumes.loading import PRELOAD, Group, ShareRef, Survey, load, survey
 from meltwatch.workers.pool import Failure, Pool
 
@@ -30,6 +32,7 @@ OnProblem = Callable[[InputError], None]
 OnProgress = Callable[[str, int, int], None]  # the stage, how many are done, how many there are
 
 _RUN_AHEAD = 32  # jobs a worker, at most, finished but held back by a slow earlier one
+_CYCLES_COMPARED = 3  # on one side of a volume, to tell whether it is complete
 
 
 def walk_files(paths: Iterable[Path], config: Config, on_problem: OnProblem) -> Iterator[str]:
@@ -57,20 +60,23 @@ def find_files(paths: Iterable[Path], config: Config, on_problem: OnProblem) -> 
 def group_shares(
     shares: Iterable[ShareRef], config: Config, on_problem: OnProblem, *, one_volume: bool = False
 ) -> list[Group]:
-    """Volumes in time order. Files of a volume without any RHOHV go to `on_problem`."""
-    by_key: dict[VolumeKey, list[ShareRef]] = defaultdict(list)
-    settings: dict[str, RadarSettings] = {}
+    """Volumes in time order. Files with no position, and those of a volume without RHOHV, go to `on_problem`."""
+    by_radar: dict[str, list[ShareRef]] = defaultdict(list)
     for ref in sorted(shares, key=lambda ref: (ref.path, ref.index)):
-        radar = ref.info.site.id
-        settings[radar] = settings.get(radar) or config.for_radar(radar)
-        by_key[volume_key(ref.info, settings[radar].volume)].append(ref)
+        by_radar[ref.info.site.id].append(ref)
+    settings = {radar: config.for_radar(radar) for radar in by_radar}
+    by_key: dict[VolumeKey, list[ShareRef]] = defaultdict(list)
+    for radar, offered in by_radar.items():
+        refs = [ref for ref in offered if _is_placed(ref, settings[radar], on_problem)]
+        for key, ref in zip(cycle_keys([ref.info for ref in refs], settings[radar].volume), refs, strict=True):
+            by_key[key].append(ref)
     groups = []
     for key, refs in sorted((_as_one_volume(by_key) if one_volume else by_key).items()):
         if any(ref.info.has_rhohv for ref in refs):
             groups.append(Group(key, tuple(refs)))
         else:
-            for name in dict.fromkeys(_share_name(ref) for ref in refs):
-                on_problem(InputError(name, NO_RHOHV))
+            for name, ref in {_share_name(ref): ref for ref in refs}.items():
+                on_problem(InputError(name, no_rhohv([ref.info])))
     return _with_completeness(groups, settings)
 
 
@@ -171,7 +177,7 @@ class Batch:
         """The heights in `model.directory` for the radars of these groups."""
         store = ModelStore()
         if self._config.model.directory and groups:
-            sites = list({ref.info.site.id: ref.info.site for group in groups for ref in group.shares}.values())
+            sites = list({group.key.radar: group.site for group in groups}.values())
             tree = Tree(self._config.model.directory, self._config.input.ignore)
             files = sorted(path for path, _ in tree.walk(lambda path, e: self._on_problem(_os_problem(path, e))))
             jobs = [(read_model, path, sites) for path in files]
@@ -206,6 +212,13 @@ class Batch:
         return {job.tag: job.value for job in self._pool.wait(1.0)}
 
 
+def _is_placed(ref: ShareRef, settings: RadarSettings, on_problem: OnProblem) -> bool:
+    cause = position_problem(ref.info.site, settings) if ref.info.sweeps else None
+    if cause:
+        on_problem(InputError(_share_name(ref), cause))
+    return not cause
+
+
 def _as_one_volume(by_key: dict[VolumeKey, list[ShareRef]]) -> dict[VolumeKey, list[ShareRef]]:
     """Everything under one key: that of the earliest share with RHOHV, and its radar."""
     usable = [key for key, refs in by_key.items() if any(ref.info.has_rhohv for ref in refs)]
@@ -220,20 +233,26 @@ def _as_one_volume(by_key: dict[VolumeKey, list[ShareRef]]) -> dict[VolumeKey, l
 
 
 def _with_completeness(groups: list[Group], settings: dict[str, RadarSettings]) -> list[Group]:
-    """Without a stated count, a volume is suspect when it has fewer sweeps than each of its neighbours."""
     by_radar: dict[str, list[Group]] = defaultdict(list)
     for group in groups:
         by_radar[group.key.radar].append(group)
     judged = []
     for radar, series in by_radar.items():
-        plans = (Plan([ref.info for ref in group.shares]) for group in series)
-        facts = [(plan.tally, plan.has_every_sweep(settings[radar].volume)) for plan in plans]
-        counts = [tally["RHOHV"] for tally, _ in facts]
-        for i, (tally, stated) in enumerate(facts):
-            neighbours = counts[max(0, i - 2) : i] + counts[i + 1 : i + 3]
-            every_sweep = counts[i] >= min(neighbours, default=0) if stated is None else stated
-            judged.append(replace(series[i], complete=every_sweep and "DBZH" in tally))
+        tallies = [Plan([ref.info for ref in group.shares]).tally for group in series]
+        for i, group in enumerate(series):
+            earlier, later = tallies[max(0, i - _CYCLES_COMPARED) : i], tallies[i + 1 : i + 1 + _CYCLES_COMPARED]
+            judged.append(replace(group, complete=_is_complete(group, settings[radar], earlier, later)))
     return sorted(judged, key=lambda group: group.key)
+
+
+def _is_complete(group: Group, settings: RadarSettings, earlier: list[Tally], later: list[Tally]) -> bool:
+    """True only with evidence: a stated count, or else other cycles, none of which has more sweeps."""
+    plan = Plan([ref.info for ref in group.shares])
+    others = earlier if len(earlier) > 1 else earlier + later  # the first cycle may have been joined half-way
+    every_sweep = plan.has_every_sweep(settings.volume, others)
+    if every_sweep is None:
+        every_sweep = bool(others) and all(len(plan.sweeps) >= other["RHOHV"] for other in others)
+    return every_sweep and "DBZH" in plan.tally
 
 
 def _share_name(ref: ShareRef) -> str:

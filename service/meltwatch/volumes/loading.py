@@ -10,7 +10,7 @@ from pathlib import Path
 
 from meltwatch.errors import InputError
 from meltwatch.folders import Stamp, printable, stamp_of
-from meltwatch.radar import Volume
+from meltwatch.radar import Site, Volume
 from meltwatch.volumes.grouping import Plan, ShareInfo, VolumeKey, assemble, describe
 
 # What a worker imports before it counts as ready.
@@ -49,6 +49,11 @@ class Group:
     shares: tuple[ShareRef, ...]
     complete: bool = True
 
+    @property
+    def site(self) -> Site:
+        """From a share with sweeps: the first chunk of a NEXRAD volume has no position."""
+        return next((ref for ref in reversed(self.shares) if ref.info.sweeps), self.shares[-1]).info.site
+
 
 @dataclass(frozen=True)
 class Loaded:
@@ -77,7 +82,7 @@ def load(group: Group) -> Loaded:
     while True:
         plan = Plan([ref.info for ref in refs])
         try:
-            shares = {position: _fetch(refs[position], in_hand) for position in plan.used}
+            shares = {position: fetch(refs[position], in_hand) for position in plan.used}
         except InputError as error:
             problems.append(error)
             refs = [ref for ref in refs if ref.path != error.source]  # a duplicate may stand in
@@ -86,13 +91,24 @@ def load(group: Group) -> Loaded:
             return Loaded(assemble(plan, shares, group.key.time) if shares else None, plan, tuple(problems))
 
 
-def _fetch(ref: ShareRef, in_hand: dict[tuple[str, int], Volume]) -> Volume:
+def fetch(ref: ShareRef, in_hand: dict[tuple[str, int], Volume]) -> Volume:
+    """The share that a survey found, which is then kept in `in_hand`. Raises InputError."""
     if (ref.path, ref.index) not in in_hand:
         contents = _cached(ref.path, ref.stamp) or _read_again(ref.path)
-        if contents.infos[ref.index : ref.index + 1] != (ref.info,):
+        if not any(_stands_for(info, ref) for info in contents.infos[ref.index : ref.index + 1]):
             raise InputError(ref.path, "changed after it was first read")
         in_hand[ref.path, ref.index] = contents.shares[ref.index]
     return in_hand[ref.path, ref.index]
+
+
+def _stands_for(info: ShareInfo, ref: ShareRef) -> bool:
+    """A description that an earlier release stored of an untouched file may have other checksums."""
+    if info == ref.info:
+        return True
+    same_sweeps = len(info.sweeps) == len(ref.info.sweeps) and all(
+        new.checksums.keys() >= old.checksums.keys() for new, old in zip(info.sweeps, ref.info.sweeps, strict=True)
+    )
+    return same_sweeps and stamp_of(ref.path) == ref.stamp
 
 
 @dataclass(frozen=True)

@@ -8,17 +8,19 @@ import contextlib
 import hashlib
 import os
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any, Self
 
 from pydantic import TypeAdapter
 
+from meltwatch.config.sections import VolumeSettings
 from meltwatch.errors import UsageError
 from meltwatch.folders import Stamp
 from meltwatch.message import Message
-from meltwatch.volumes.grouping import ShareInfo, VolumeKey
+from meltwatch.volumes import cycles
+from meltwatch.volumes.grouping import ShareInfo, VolumeKey, volume_key
 from meltwatch.volumes.loading import Group, ShareRef
 
 _APPLICATION_ID = int.from_bytes(b"melt")
@@ -68,6 +70,8 @@ class Journal:
         except sqlite3.DatabaseError as error:
             if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
                 raise UsageError(f"{self._path} is in use by another run") from None
+            if error.sqlite_errorcode not in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
+                raise
             marks = []
         if marks[:2] != [_APPLICATION_ID, _VERSION] and marks != [0, 0, 0]:
             raise UsageError(f"{self._path} is not a work file of this version of meltwatch: remove it to start again")
@@ -102,7 +106,7 @@ class Journal:
         with self._db:
             self._db.execute("UPDATE files SET seen = 0")
             self._db.executemany(
-                "INSERT INTO files VALUES (?, ?, 1, 0) ON CONFLICT DO UPDATE "
+                "INSERT INTO files VALUES (?, ?, 1, 0) ON CONFLICT (path) DO UPDATE "
                 "SET seen = 1, done = done AND stamp = excluded.stamp, stamp = excluded.stamp",
                 ((os.fsencode(path), repr(tuple(stamp))) for path, stamp in files),
             )
@@ -119,15 +123,28 @@ class Journal:
     def unread_files(self) -> Iterator[str]:
         return (os.fsdecode(path) for (path,) in self._paged("files", "path", "NOT done", (b"",)))
 
-    def put_shares(self, path: str, shares: Iterable[tuple[VolumeKey, ShareRef]], *, clean: bool) -> None:
+    def put_shares(
+        self, path: str, shares: Iterable[ShareRef], settings_of: Callable[[str], VolumeSettings], *, clean: bool
+    ) -> None:
         name = os.fsencode(path)
-        rows = (
-            (key.radar, key.time_s, name, ref.index, ref.info.has_rhohv, _SHARE.dump_json((ref.stamp, ref.info)))
-            for key, ref in shares
-        )
         with self._db:
-            self._db.executemany("INSERT INTO shares VALUES (?, ?, ?, ?, ?, ?)", rows)
+            for ref in shares:
+                settings = settings_of(ref.info.site.id)
+                key, share = volume_key(ref.info, settings), _SHARE.dump_json((ref.stamp, ref.info))
+                row = (key.radar, key.time_s, name, ref.index, ref.info.has_rhohv, share)
+                self._db.execute("INSERT INTO shares VALUES (?, ?, ?, ?, ?, ?)", row)
+                if cycles.needs_neighbours(ref.info):
+                    self._join_cycle(key, settings)
             self._db.execute("UPDATE files SET done = ? WHERE path = ?", (clean, name))
+
+    def _join_cycle(self, key: VolumeKey, settings: VolumeSettings) -> None:
+        query = "SELECT rowid, time_s, share FROM shares WHERE radar = ? AND time_s BETWEEN ? AND ?"
+        rows = self._db.execute(
+            query, (key.radar, key.time_s - cycles.NEARBY_S, key.time_s + cycles.NEARBY_S)
+        ).fetchall()
+        filed = [(VolumeKey(time_s, key.radar), _SHARE.validate_json(share)[1]) for _, time_s, share in rows]
+        for position, new in cycles.moves(key, filed, settings).items():
+            self._db.execute("UPDATE shares SET time_s = ? WHERE rowid = ?", (new.time_s, rows[position][0]))
 
     def count_volumes(self) -> int:
         keys = "SELECT 1 FROM shares GROUP BY radar, time_s HAVING max(has_rhohv)"

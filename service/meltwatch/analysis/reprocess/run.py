@@ -29,7 +29,6 @@ from meltwatch.volumes.batch import (
     walk_files,
     work_on,
 )
-from meltwatch.volumes.grouping import volume_key
 from meltwatch.volumes.loading import Group, ShareRef, survey
 from meltwatch.workers.pool import Failure
 
@@ -66,7 +65,7 @@ class Reprocessing:
                     journal.remove()
                 return rows
         except sqlite3.Error as error:
-            raise InputError(str(work_file(output)), f"{error}; run again to resume, or remove it") from None
+            raise InputError(str(work_file(output)), _work_file_trouble(error)) from None
 
     def _passes(self, journal: Journal, paths: Sequence[Path], output: Path) -> int:
         files = journal.set_files(self._files(paths, output))
@@ -101,8 +100,9 @@ class Reprocessing:
             if isinstance(found, Failure):
                 self.on_problem(InputError(path, found.cause))
             else:
-                keyed = [(volume_key(ref.info, self._for_radar(ref.info.site.id).volume), ref) for ref in found.shares]
-                journal.put_shares(path, keyed, clean=not found.problems)
+                journal.put_shares(
+                    path, found.shares, lambda radar: self._for_radar(radar).volume, clean=not found.problems
+                )
                 self._report(found.problems)
             self.on_progress("Reading", done, files)
 
@@ -168,6 +168,13 @@ def judged_groups(volumes: Iterable[list[ShareRef]], config: Config, on_problem:
             dropped = max(settled - _NEIGHBOURS, 0)
             window, given = window[dropped:], settled - dropped
         yield from window[given:]
+
+
+def _work_file_trouble(error: sqlite3.Error) -> str:
+    """Only a damaged work file is worth removing: it may hold days of work."""
+    if getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+        return f"damaged ({error}): remove it to start again"
+    return f"SQLite {sqlite3.sqlite_version} failed ({error}); the work done is kept: run again to resume"
 
 
 def _has_rhohv(refs: list[ShareRef]) -> bool:

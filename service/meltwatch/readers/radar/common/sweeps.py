@@ -52,16 +52,28 @@ def choose_names(available: Iterable[str]) -> dict[Quantity, str]:
     return {quantity: found[0] for quantity, found in matches.items() if found}
 
 
-def make_moment(codes: NDArray[Any], gain: float = 1.0, offset: float = 0.0, missing: Iterable[float] = ()) -> Moment:
+def make_moment(
+    codes: NDArray[Any],
+    gain: float = 1.0,
+    offset: float = 0.0,
+    missing: Iterable[float] = (),
+    no_echo: Iterable[float] = (),
+) -> Moment:
+    """`missing` are the codes for "not measured", and `no_echo` those for "under the threshold"."""
     if codes.dtype.kind not in "uif":
         raise RefusedError(f"a moment holds {codes.dtype}, not numbers")
     if not (0 < abs(gain) < 1e30 and abs(offset) < 1e30):
         raise RefusedError(f"a moment has an unusable scale (gain {gain}, offset {offset})")
-    finite = {float(code) for code in missing if math.isfinite(code)}  # NaN data decodes to NaN by itself
-    if codes.dtype.kind != "f":
-        finite = {int(code) for code in finite if code.is_integer()}  # compared without a cast to float
+    absent, silent = _comparable(missing, codes), _comparable(no_echo, codes)
     native = codes if codes.dtype.isnative else codes.astype(codes.dtype.newbyteorder("="))
-    return Moment(native, gain, offset, tuple(sorted(finite)))
+    return Moment(native, gain, offset, tuple(sorted(absent | silent)), tuple(sorted(silent - absent)))
+
+
+def _comparable(special: Iterable[float], codes: NDArray[Any]) -> set[float]:
+    finite = {float(code) for code in special if math.isfinite(code)}  # NaN data decodes to NaN by itself
+    if codes.dtype.kind == "f":
+        return finite
+    return {int(code) for code in finite if code.is_integer()}  # compared without a cast to float
 
 
 def make_sweep(

@@ -66,7 +66,7 @@ def _sweep(file: Any, scan: int, budget: Budget) -> Sweep:
         budget.sweep_array((file.get_nrays(scan), gates), item_bytes=2)
         scale, offset = blocks[name]["scale"], blocks[name]["offset"]
         codes = file.get_data(name, gates, [scan], raw_data=True)
-        return make_moment(codes, 1 / scale, -offset / scale, (_BELOW_THRESHOLD, _RANGE_FOLDED))
+        return make_moment(codes, 1 / scale, -offset / scale, [_RANGE_FOLDED], no_echo=[_BELOW_THRESHOLD])
 
     elevation_deg = ppi_selection.ppi_elevation_deg(
         "", float(file.get_target_angles([scan])[0]), file.get_elevation_angles([scan])

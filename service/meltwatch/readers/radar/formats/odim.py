@@ -111,8 +111,8 @@ def _sweep(scan: _Level, nominal: datetime | None, start_in_metres: bool, budget
 
 
 def _moment(data: h5py.Dataset, what: Attributes, budget: Budget) -> Moment:
-    missing = what.number("nodata"), what.number("undetect")
-    return make_moment(hdf5.read_sweep_array(data, budget), what.number("gain", 1), what.number("offset", 0), missing)
+    codes, gain, offset = hdf5.read_sweep_array(data, budget), what.number("gain", 1), what.number("offset", 0)
+    return make_moment(codes, gain, offset, [what.number("nodata")], no_echo=[what.number("undetect")])
 
 
 def _azimuths_deg(how: Attributes, rays: int) -> Floats:

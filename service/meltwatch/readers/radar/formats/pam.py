@@ -91,8 +91,8 @@ def _moment(codes: NDArray[Any], coding: tables.Coding) -> Moment:
     if codes.itemsize * 8 != coding.bits:
         raise RefusedError(f"not a known PAM layout: {coding.quantity} has {codes.itemsize * 8}-bit codes")
     no_data = (1 << coding.bits) - 1
-    missing = (0, no_data) if coding.quantity == "DBZH" else (no_data,)  # 0 is "under the noise"
-    return make_moment(codes, coding.step, coding.lowest + coding.step / 2, missing)
+    no_echo = [0] if coding.quantity == "DBZH" else []
+    return make_moment(codes, coding.step, coding.lowest + coding.step / 2, [no_data], no_echo)
 
 
 def _polar_sigma(image: bufr.Subset, shape: tuple[int, ...], gate_m: float, elevation_deg: float) -> NDArray[Any]:
