@@ -9,10 +9,11 @@ from meltwatch.config import RadarSettings
 from meltwatch.message import Message, Vpr
 from meltwatch.radar import Floats, Sweep, Volume
 from meltwatch.science.beam import Beam
-from meltwatch.science.correction.fit import does_harm, fit_profile
+from meltwatch.science.correction.columns import sample_columns
+from meltwatch.science.correction.fit import fit_profile
 from meltwatch.science.correction.gates import Corrector, Planes
+from meltwatch.science.correction.harm import HarmCheck
 from meltwatch.science.correction.profile import TYPICAL_THICKNESS_M, Profile, Slope, layer_prior, snow_prior
-from meltwatch.science.correction.ratios import measure_ratios
 from meltwatch.science.correction.settings import CorrectionSettings
 from meltwatch.science.correction.tilts import Tilt
 
@@ -32,9 +33,11 @@ def with_fitted_vpr(message: Message, volume: Volume, settings: RadarSettings) -
         prior = (
             snow_prior(message.radar.altitude_m) if message.flh_m is None else layer_prior(message.flh_m, thickness_m)
         )
-        ratios = measure_ratios(tilts, prior.profile, settings.correction)
-        if ratios and (profile := fit_profile(ratios, prior, slope_of(message))):
-            vpr = to_vpr(profile, "fitted", 0, beamwidth_deg, message.flh_sigma_m)
+        if columns := sample_columns(tilts, prior.profile, settings.correction):
+            beams = columns.beams(prior.profile, slope_of(message))
+            if profile := fit_profile(columns, beams, prior):
+                profile = HarmCheck(columns, beams, profile).harmless(profile)
+                vpr = to_vpr(profile, "fitted", 0, beamwidth_deg, message.flh_sigma_m)
     return message.model_copy(
         update={"vpr": vpr, "fit": message.fit.model_copy(update={"beamwidth_deg": beamwidth_deg})}
     )
@@ -87,8 +90,8 @@ class Correction(NamedTuple):
             return cls(message, "none")
         profile, slope = profile_of(vpr), slope_of(message)
         tilts = [Tilt(sweep, _beam(message, vpr, sweep.elevation_deg)) for sweep in sweeps]
-        ratios = None if vpr.source == "fitted" else measure_ratios(tilts, profile, settings)
-        if ratios and does_harm(ratios, profile, slope):
+        columns = None if vpr.source == "fitted" else sample_columns(tilts, profile, settings)
+        if columns and HarmCheck(columns, columns.beams(profile, slope), profile).is_harmed_by(profile):
             return cls(message, "rejected")
         return cls(message, vpr.source, Corrector(profile, slope, vpr.top_sigma_m or 0, tilts, settings))
 

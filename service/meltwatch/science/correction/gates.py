@@ -64,7 +64,7 @@ class Corrector:
         # Rays differ only in how far the layer is shifted, so each shift is worked out once.
         steps, row = np.unique(np.rint(self._slope.towards(azimuth_deg) / _SHIFT_STEP_M), return_inverse=True)
         distance_m = np.abs(beam.distance_m(range_m))
-        height_m = beam.height_m(range_m) - np.outer(steps * _SHIFT_STEP_M, self._slope.share(distance_m))
+        height_m = beam.height_m(range_m) - np.outer(steps * _SHIFT_STEP_M, self._slope.reach(distance_m))
         wanted_db, sigma_db = self._tables.look_up(height_m, beam.sigma_m(range_m))
         position = self._position(height_m, distance_m * np.radians(beam.beamwidth_deg) / 2)
         treatment = np.uint8(Treatment.CORRECTED) + (np.abs(wanted_db) > self._max_db)

@@ -61,7 +61,7 @@ class Slope(NamedTuple):
     def towards(self, azimuth_deg: Floats) -> Floats:
         return np.interp(azimuth_deg, self.azimuth_deg, self.shift_m, period=360)
 
-    def share(self, distance_m: Floats) -> Floats:
+    def reach(self, distance_m: Floats) -> Floats:
         """All sectors meet over the radar. Farther out than they were measured, nothing more is known."""
         return np.minimum(distance_m / self.distance_m, 1)
 

@@ -1,0 +1,1 @@
+"""How well and how fast the reflectivity profile is corrected for, beside `correct_vpr` of pyart-mch."""
