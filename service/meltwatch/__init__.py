@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 from meltwatch.errors import InputError, UsageError
 
 if TYPE_CHECKING:
-    from meltwatch.api import retrieve
+    from meltwatch.api import correct, retrieve
     from meltwatch.lookups.client import lookup
     from meltwatch.message import Message
 
-__all__ = ["InputError", "Message", "UsageError", "lookup", "retrieve"]
+__all__ = ["InputError", "Message", "UsageError", "correct", "lookup", "retrieve"]
 
 # So that the command line starts without numpy.
-_LAZY = {"retrieve": "api", "lookup": "lookups.client", "Message": "message"}
+_LAZY = {"correct": "api", "retrieve": "api", "lookup": "lookups.client", "Message": "message"}
 
 
 def __getattr__(name: str) -> object:

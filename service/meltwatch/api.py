@@ -1,28 +1,37 @@
-"""`meltwatch.retrieve`: one volume, in the caller's process."""
+"""`meltwatch.retrieve` and `meltwatch.correct`: one volume, in the caller's process."""
 
 import os
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
-from typing import Any, NoReturn, get_args
+from typing import Any, NoReturn, TypeVar, get_args
 
 import numpy as np
+from pydantic import ValidationError
 from threadpoolctl import ThreadpoolController
 
-from meltwatch.config import Config, load_config
+from meltwatch.config import Config, RadarSettings, load_config
 from meltwatch.errors import InputError, UsageError
-from meltwatch.message import Message
+from meltwatch.message import Message, Radar
 from meltwatch.pipeline import process
+from meltwatch.products.corrected_objects import corrected_object
+from meltwatch.products.corrected_volume import NO_REFLECTIVITY
 from meltwatch.radar import Volume
 from meltwatch.readers.radar import from_object
+from meltwatch.science.correction.settings import CorrectionSettings
 from meltwatch.science.settings import Method
 from meltwatch.tracking.estimate import with_best_estimate
+from meltwatch.tracking.vpr import with_vpr
 from meltwatch.volumes.batch import find_files, group_shares
-from meltwatch.volumes.grouping import NO_RHOHV, ShareInfo, volume_key
+from meltwatch.volumes.descriptions import ShareInfo, describe, no_rhohv, position_problem, volume_key
 from meltwatch.volumes.loading import load, survey
+from meltwatch.vpr import Correction, beamwidth_of
 
 _LONGEST_VOLUME_S = 15 * 60
+_SAME_PLACE_DEG = 0.01
+
+_Source = TypeVar("_Source")
 
 
 def retrieve(source: Any, *, config: str | os.PathLike[str] | None = None, method: Method | None = None) -> Message:
@@ -38,8 +47,61 @@ def retrieve(source: Any, *, config: str | os.PathLike[str] | None = None, metho
     loaded = load_config(None if config is None else Path(config)).with_method(method)
     _keep_freed_memory()
     paths = _paths(source)
-    volume, complete = (_from_memory(source, loaded), True) if paths is None else _from_files(paths, loaded)
+    volume, complete = (
+        _from_memory(source, from_object(source), loaded) if paths is None else _from_files(paths, loaded)
+    )
+    return _message(volume, complete, loaded.for_radar(volume.site.id))
+
+
+def correct(
+    source: _Source,
+    message: Message | Mapping[str, Any] | None = None,
+    *,
+    config: str | os.PathLike[str] | None = None,
+    max_db: float | None = None,
+) -> _Source:
+    """A copy of a Py-ART `Radar` or an xradar `DataTree`, with reflectivity corrected for its vertical profile.
+
+    The new fields are the corrected reflectivity, the correction, its uncertainty, the beam's position against the
+    melting layer, and a flag. `message` gives the profile; by default it is retrieved from `source`. `config` is a
+    YAML file, as for the daemon. `max_db` overrides its cap on the correction.
+
+    Raises InputError for a source that cannot be used, and UsageError for a wrong configuration, message or cap.
+    """
+    loaded = load_config(None if config is None else Path(config))
+    _keep_freed_memory()
+    volume = from_object(source)
+    if not any("DBZH" in sweep.moments for sweep in volume.sweeps):
+        raise InputError(_name(source), NO_REFLECTIVITY)
     settings = loaded.for_radar(volume.site.id)
+    try:
+        cap = {} if max_db is None else {"max_db": max_db}
+        limits = CorrectionSettings(**settings.correction.model_dump() | cap)
+        given = None if message is None else Message.model_validate(message)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise UsageError(f"{'.'.join(map(str, first['loc'])) or 'message'}: {first['msg']}") from None
+    applied = (
+        _for_radar(given, volume, settings) if given else _message(*_from_memory(source, volume, loaded), settings)
+    )
+    corrected: _Source = corrected_object(source, Correction.of(applied, volume.sweeps, limits))
+    return corrected
+
+
+def _for_radar(message: Message, volume: Volume, settings: RadarSettings) -> Message:
+    if "vpr" not in message.model_fields_set:  # it is from a release that had no profile
+        message = with_vpr(message, ())
+    site, radar = volume.site, message.radar
+    off_deg = max(abs(site.latitude_deg - radar.latitude_deg), abs(site.longitude_deg - radar.longitude_deg))
+    if message.vpr is None or off_deg < _SAME_PLACE_DEG or not site.is_placed:
+        return message
+    # A neighbour's profile holds here too, but its antenna and its sectors do not.
+    own = Radar(**asdict(site if settings.altitude_m is None else replace(site, altitude_m=settings.altitude_m)))
+    vpr = message.vpr.model_copy(update={"beamwidth_deg": beamwidth_of(volume, settings)})
+    return message.model_copy(update={"radar": own, "vpr": vpr, "sectors": ()})
+
+
+def _message(volume: Volume, complete: bool, settings: RadarSettings) -> Message:
     with _thread_pools().limit(limits=1):  # the matrices are small: more threads only burn CPU
         message = process(volume, settings).message
     return with_best_estimate(message.model_copy(update={"complete": complete}), (), None, settings.tracking)
@@ -52,16 +114,22 @@ def _paths(source: Any) -> list[Path] | None:
         return None
     items = list(source)
     if not items or not all(isinstance(item, str | os.PathLike) for item in items):
-        raise InputError(f"{type(source).__name__} object", "should hold the paths of one volume")
+        raise InputError(_name(source), "should hold the paths of one volume")
     return [Path(item) for item in items]
 
 
-def _from_memory(source: Any, config: Config) -> Volume:
-    volume = from_object(source)
+def _name(source: Any) -> str:
+    return f"{type(source).__name__} object"
+
+
+def _from_memory(source: Any, volume: Volume, config: Config) -> tuple[Volume, bool]:
+    settings = config.for_radar(volume.site.id)
     if not any("RHOHV" in sweep.moments for sweep in volume.sweeps):
-        raise InputError(f"{type(source).__name__} object", NO_RHOHV)
+        raise InputError(_name(source), no_rhohv([describe(volume)]))
+    if cause := position_problem(volume.site, settings):
+        raise InputError(_name(source), cause)
     share = ShareInfo(volume.site, int(volume.time.timestamp()), volume.timing, sweeps=())
-    return replace(volume, time=volume_key(share, config.for_radar(volume.site.id).volume).time)
+    return replace(volume, time=volume_key(share, settings.volume).time), volume.timing == "volume"
 
 
 def _from_files(paths: list[Path], config: Config) -> tuple[Volume, bool]:

@@ -1,6 +1,7 @@
 """Between a message's `vpr` and the arrays of `science.correction`, in both directions."""
 
 from collections.abc import Sequence
+from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +25,7 @@ def with_fitted_vpr(message: Message, volume: Volume, settings: RadarSettings) -
     """Adds the beam width, and the profile if this volume shows one."""
     if message.fit is None:
         return message
-    stated_deg = (sweep.beamwidth_deg for sweep in volume.sweeps)
-    beamwidth_deg = round(settings.beamwidth_deg or next(filter(None, stated_deg), DEFAULT_BEAMWIDTH_DEG), 3)
+    beamwidth_deg = beamwidth_of(volume, settings)
     tilts = [Tilt(s, Beam(s.elevation_deg, beamwidth_deg, message.radar.altitude_m)) for s in volume.sweeps]
     vpr = None
     if message.flh_m is not None or is_snow(message):
@@ -41,6 +41,11 @@ def with_fitted_vpr(message: Message, volume: Volume, settings: RadarSettings) -
     return message.model_copy(
         update={"vpr": vpr, "fit": message.fit.model_copy(update={"beamwidth_deg": beamwidth_deg})}
     )
+
+
+def beamwidth_of(volume: Volume, settings: RadarSettings) -> float:
+    stated_deg = (sweep.beamwidth_deg for sweep in volume.sweeps)
+    return round(settings.beamwidth_deg or next(filter(None, stated_deg), DEFAULT_BEAMWIDTH_DEG), 3)
 
 
 def is_snow(message: Message) -> bool:
@@ -95,11 +100,24 @@ class Correction(NamedTuple):
             return cls(message, "rejected")
         return cls(message, vpr.source, Corrector(profile, slope, vpr.top_sigma_m or 0, tilts, settings))
 
-    def planes(self, elevation_deg: float | None, azimuth_deg: Floats, range_m: Floats) -> Planes:
+    def planes(
+        self, elevation_deg: float | None, azimuth_deg: Floats, range_m: Floats, out: Planes | None = None
+    ) -> Planes:
         """`elevation_deg` is None for a scan that is not a PPI, which is left as it is."""
-        if self.corrector is None or self.message.vpr is None or elevation_deg is None:
-            return Planes.untouched((azimuth_deg.size, range_m.size))
-        return self.corrector.planes(_beam(self.message, self.message.vpr, elevation_deg), azimuth_deg, range_m)
+        planes, aimed = out or Planes.empty((azimuth_deg.size, range_m.size)), np.isfinite(azimuth_deg)
+        if (
+            self.corrector
+            and self.message.vpr
+            and elevation_deg is not None
+            and isfinite(elevation_deg)
+            and aimed.any()
+        ):
+            beam = _beam(self.message, self.message.vpr, elevation_deg)
+            self.corrector.fill(planes, beam, np.where(aimed, azimuth_deg, 0), range_m)
+            planes.leave_untouched(~aimed)
+        else:
+            planes.leave_untouched(slice(None))
+        return planes
 
 
 def _beam(message: Message, vpr: Vpr, elevation_deg: float) -> Beam:

@@ -15,6 +15,7 @@ from meltwatch.errors import InputError, UsageError
 COMMANDS = {
     "run": "watch a folder and publish a message for each volume",
     "retrieve": "find the melting layer in files or folders, once",
+    "correct": "write volumes corrected for the vertical profile of reflectivity",
     "demo": "run the daemon on a simulated Trappes feed",
     "simulate": "write simulated volumes with a known melting layer",
     "check-config": "validate a configuration file",

@@ -1,5 +1,8 @@
 """A message as the CfRadial melting-layer file that pyrad's VPR step reads."""
 
+import re
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -13,11 +16,47 @@ ASSUMED_THICKNESS_M = 500
 _AZIMUTH_DEG = np.arange(360) + 0.5
 _TEXT_CHARS = 32
 
+# How radar files spell their time, once all but the digits is taken out, and in how many digits.
+_TIME_FORMATS = {"%Y%m%d%H%M%S": 14, "%Y%m%d%H%M": 12, "%y%m%d%H%M%S": 12, "%y%m%d%H%M": 10, "%y%j%H%M": 9}
+_LONGEST_CYCLE = timedelta(minutes=15)
+
 
 def vpr_file_name(message: Message) -> str:
-    """Relative to pyrad's `loadbasepath`, with the radar as its `loadname`. A revision replaces the file."""
-    time = message.time
-    return f"{message.radar.id}/{time:%Y-%m-%d}/melting_layer/SAVE_ML/{time:%Y%m%d%H%M%S}_saveml_meltwatch_ml_h.nc"
+    """For the message's own time, in pyrad's tree of days. A revision replaces the file."""
+    return _in_day_folder(message.radar.id, message.time)
+
+
+def vpr_file_names(message: Message) -> list[str]:
+    """Every name under which pyrad may look for the file. It goes by the time in the radar file's name, exactly."""
+    radar, times = message.radar.id, dict.fromkeys([message.time, *sorted(_times_in_names(message))])
+    return [*(_in_day_folder(radar, time) for time in times), *(f"{radar}/all/{_base_name(time)}" for time in times)]
+
+
+def _in_day_folder(radar: str, time: datetime) -> str:
+    return f"{radar}/{time:%Y-%m-%d}/melting_layer/SAVE_ML/{_base_name(time)}"
+
+
+def _base_name(time: datetime) -> str:
+    return f"{time:%Y%m%d%H%M%S}_saveml_meltwatch_ml_h.nc"
+
+
+def _times_in_names(message: Message) -> Iterator[datetime]:
+    years = {f"{message.time + off:%Y}" for off in (-_LONGEST_CYCLE, _LONGEST_CYCLE)}
+    for digits in {re.sub("[^0-9]", "", name) for name in message.inputs}:
+        for form, length in _TIME_FORMATS.items():
+            starts = tuple(year if "%Y" in form else year[2:] for year in years)
+            for text in (digits[i : i + length] for i in range(len(digits) - length + 1)):
+                time = _parsed(text, form) if text.startswith(starts) else None
+                if time and abs(time - message.time) <= _LONGEST_CYCLE:
+                    yield time
+
+
+def _parsed(text: str, form: str) -> datetime | None:
+    try:
+        time = datetime.strptime(text, form).replace(tzinfo=UTC)
+    except ValueError:
+        return None
+    return time if time.strftime(form) == text else None  # strptime also takes fields of one digit
 
 
 def vpr_file_bytes(message: Message) -> bytes | None:

@@ -8,11 +8,10 @@ import numpy as np
 
 from meltwatch.message import Message, Vpr
 from meltwatch.science.correction.profile import TYPICAL_THICKNESS_M, Profile, layer_prior, snow_prior
-from meltwatch.vpr import is_snow, profile_of, to_vpr
+from meltwatch.vpr import DEFAULT_BEAMWIDTH_DEG, is_snow, profile_of, to_vpr
 
 _MEMORY_S = 3600.0  # an earlier profile's weight falls by a factor e in this time
 _OLDEST_S = 3 * _MEMORY_S
-_UNKNOWN_BEAMWIDTH_DEG = 1.0  # messages of the first release do not state it
 
 
 def with_vpr(message: Message, earlier: Iterable[Message]) -> Message:
@@ -28,7 +27,7 @@ def _choose(message: Message, earlier: list[Message]) -> Vpr | None:
     if own and _is_fit_like(own, typical) and (own.top_m is None or (best and best.source == "radar")):
         return own
     widths_deg = (other.fit.beamwidth_deg for other in (message, *earlier) if other.fit)
-    beamwidth_deg = next(filter(None, widths_deg), _UNKNOWN_BEAMWIDTH_DEG)
+    beamwidth_deg = next(filter(None, widths_deg), DEFAULT_BEAMWIDTH_DEG)  # older messages do not state it
     top_sigma_m = best.flh_sigma_m if best else None
     fits = {
         age_s: other.vpr

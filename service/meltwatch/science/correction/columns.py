@@ -56,7 +56,7 @@ def sample_columns(tilts: Iterable[Tilt], rough: Profile, settings: CorrectionSe
     reference, excess_db = _reference(elevation_deg), rough.at(height_m)
     limit_dbz = convective_dbz(height_m - 2 * sigma_m, excess_db, rough, settings).astype(np.float32)
     wet = dbz[reference] > _MIN_RAIN_DBZ + excess_db[reference, :, None]
-    convective = ((dbz > limit_dbz[..., None]) & ~not_weather).any(axis=0)
+    convective = np.asarray(((dbz > limit_dbz[..., None]) & ~not_weather).any(axis=0))
     return Columns(elevation_deg, reference, height_m, sigma_m, dbz, not_weather, wet, convective)
 
 

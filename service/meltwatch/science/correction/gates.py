@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from meltwatch.radar import Floats
+from meltwatch.radar import Floats, Mask
 from meltwatch.science.beam import Beam
 from meltwatch.science.correction.convection import ConvectiveMap
 from meltwatch.science.correction.profile import Profile, Slope
@@ -46,8 +46,22 @@ class Planes(NamedTuple):
     treatment: NDArray[np.uint8]
 
     @classmethod
-    def untouched(cls, shape: tuple[int, ...]) -> "Planes":
-        return cls(np.zeros(shape, np.float32), np.full(shape, np.nan, np.float32), *np.zeros((2, *shape), np.uint8))
+    def empty(cls, shape: tuple[int, int]) -> "Planes":
+        return cls._make(np.empty(shape, dtype) for dtype in (np.float32, np.float32, np.uint8, np.uint8))
+
+    def of_rays(self, rays: slice) -> "Planes":
+        return Planes._make(plane[rays] for plane in self._arrays())
+
+    def leave_untouched(self, rays: Mask | slice) -> None:
+        for plane, value in zip(self._arrays(), (0, np.nan, Position.UNKNOWN, Treatment.NO_PROFILE), strict=True):
+            plane[rays] = value
+
+    def take_rows(self, table: "Planes", rows: NDArray[np.intp]) -> None:
+        for plane, values in zip(self._arrays(), table._arrays(), strict=True):
+            values.take(rows, axis=0, out=plane, mode="clip")  # the default mode writes to a buffer first
+
+    def _arrays(self) -> tuple[NDArray[Any], ...]:
+        return tuple(self)
 
 
 class Corrector:
@@ -60,7 +74,7 @@ class Corrector:
         self._tables = BeamTables(profile, height_sigma_m, settings.max_db)
         self._convection = ConvectiveMap(tilts, profile, self._tables, settings)
 
-    def planes(self, beam: Beam, azimuth_deg: Floats, range_m: Floats) -> Planes:
+    def fill(self, planes: Planes, beam: Beam, azimuth_deg: Floats, range_m: Floats) -> None:
         # Rays differ only in how far the layer is shifted, so each shift is worked out once.
         steps, row = np.unique(np.rint(self._slope.towards(azimuth_deg) / _SHIFT_STEP_M), return_inverse=True)
         distance_m = np.abs(beam.distance_m(range_m))
@@ -68,15 +82,13 @@ class Corrector:
         wanted_db, sigma_db = self._tables.look_up(height_m, beam.sigma_m(range_m))
         position = self._position(height_m, distance_m * np.radians(beam.beamwidth_deg) / 2)
         treatment = np.uint8(Treatment.CORRECTED) + (np.abs(wanted_db) > self._max_db)
-        by_shift = (wanted_db.clip(-self._max_db, self._max_db), sigma_db, position, treatment)
-        planes = Planes(*(values.take(row, axis=0) for values in by_shift))
+        planes.take_rows(Planes(wanted_db.clip(-self._max_db, self._max_db), sigma_db, position, treatment), row)
 
         if (convective := self._convection.covers(beam, azimuth_deg, range_m)) is not None:
             gates = np.flatnonzero(convective)
             planes.correction_db.put(gates, 0)
             planes.sigma_db.put(gates, np.where(planes.position.take(gates) > Position.RAIN, _CONVECTIVE_SIGMA_DB, 0))
             planes.treatment.put(gates, Treatment.CONVECTIVE)
-        return planes
 
     def _position(self, height_m: Floats, half_depth_m: Floats) -> NDArray[np.uint8]:
         top_m, bottom_m = self._profile.top_m, self._profile.bottom_m

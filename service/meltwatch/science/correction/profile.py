@@ -63,7 +63,7 @@ class Slope(NamedTuple):
 
     def reach(self, distance_m: Floats) -> Floats:
         """All sectors meet over the radar. Farther out than they were measured, nothing more is known."""
-        return np.minimum(distance_m / self.distance_m, 1)
+        return (distance_m / self.distance_m).clip(max=1)
 
 
 def layer_prior(top_m: float, thickness_m: float) -> Prior:

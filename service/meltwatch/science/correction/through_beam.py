@@ -66,4 +66,5 @@ class BeamTables:
 
 @cache
 def _beam_spectra() -> Floats:
-    return np.exp(-2 * (np.pi * _SIGMAS_M[:, None] * np.fft.rfftfreq(_LEVELS, _STEP_M)) ** 2)
+    spectra: Floats = np.exp(-2 * (np.pi * _SIGMAS_M[:, None] * np.fft.rfftfreq(_LEVELS, _STEP_M)) ** 2)
+    return spectra
