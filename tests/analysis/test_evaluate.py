@@ -7,6 +7,7 @@ import pytest
 from meltwatch.analysis.table import to_row, write_table
 from meltwatch.daemon.publishing.spool import latest_name, message_name
 from tests.analysis.messages import json_lines, message
+from tests.readers.soundings import made_up
 
 MESSAGES = [message(0, 2100), message(1, 1900), message(2, None, best_m=1850), message(3, 1800, revision=10)]
 HEIGHTS = """time,height,lat,lon
@@ -19,6 +20,7 @@ HEIGHTS = """time,height,lat,lon
 """
 # The first is too early, the fourth 109 km away, and the fifth meets no detection: errors of +100, -100 and +300 m.
 EXPECTED = {"count": 3, "bias_m": 100, "rmse_m": round(math.sqrt(110_000 / 3)), "correlation": 0.756}
+EXPECTED |= {"within_two_sigmas": 0}
 
 
 @pytest.fixture
@@ -71,13 +73,19 @@ def test_each_source_gives_the_scores_of_the_last_revisions(tmp_path, evaluate, 
     assert (status, err, result["schema"], result["volumes"]) == (0, "", "meltwatch.evaluation/1", 4)
     scores = result["radars"]["frtra"]
     assert (scores["flh"], scores["matched"], scores["detection_rate"]) == (EXPECTED, 4, 0.75)
-    assert scores["best_estimate"] == {"count": 1, "bias_m": 50, "rmse_m": 50, "correlation": None}
+    assert scores["best_estimate"] == {
+        "count": 1,
+        "bias_m": 50,
+        "rmse_m": 50,
+        "correlation": None,
+        "within_two_sigmas": 1,
+    }
 
 
 def test_the_table_and_the_figure(tmp_path, evaluate, lines):
     status, out, _ = evaluate(lines, "--figure", tmp_path / "series.svg")
     assert status == 0
-    assert out.splitlines()[2].split() == ["frtra", "flh_m", "3", "+100", "191", "0.756", "75%"]
+    assert out.splitlines()[2].split() == ["frtra", "flh_m", "3", "+100", "191", "0.756", "75%", "0%"]
     assert "n = 3: bias +100 m, RMSE 191 m" in (tmp_path / "series.svg").read_text()
 
 
@@ -99,6 +107,48 @@ def test_snow_down_to_the_antenna_is_no_miss_but_can_be_a_false_alarm(evaluate, 
     heights = "time,height\n2024-12-17T07:00Z,2000\n2024-12-17T07:05Z,0\n2024-12-17T07:10Z,100\n"
     scores = json.loads(evaluate(lines, "--json", heights=heights)[1])["overall"]
     assert (scores["detection_rate"], scores["below_antenna"], scores["false_alarms"]) == (1, 2, 1)
+
+
+@pytest.fixture
+def soundings(tmp_path):
+    """At 07:00 and 07:15, both with 0 °C at 2600 m."""
+    (tmp_path / "soundings").mkdir()
+    for minute in ("00", "15"):
+        text = made_up.meteofrance().replace("20241216231500", f"2024121707{minute}00")
+        (tmp_path / "soundings" / f"{minute}.csv").write_text(text)
+    return sorted((tmp_path / "soundings").iterdir())
+
+
+def test_both_heights_are_scored_against_both_crossings_by_their_own_sigmas(tmp_path, meltwatch, soundings):
+    lines = json_lines(tmp_path / "m.jsonl", [message(0, 2520, best_m=2510), message(3, 2510, best_m=2340)])
+    status, out, _ = meltwatch("evaluate", lines, "--reference", *soundings)
+    rows = [line.split() for line in out.splitlines() if line.startswith("frtra")]
+    assert status == 0
+    assert [(row[1], row[-1]) for row in rows] == [
+        *(("flh_m", "50%"), ("best_estimate", "50%")),
+        *(("flh_m", "0%"), ("best_estimate", "50%")),
+    ]
+    assert [int(row[3]) for row in rows] == pytest.approx([-85, -175, 258, 168], abs=3)
+    assert "15.csv: Météo-France CSV\n  time: date\n  height: geop\n  temperature: t\n  humidity: td\n" in out
+
+
+@pytest.mark.parametrize(
+    "words", ["M --reference A --reference B", "M --reference A B", "--reference A --reference B M", "M --reference F"]
+)
+def test_several_references_however_given(meltwatch, lines, soundings, words):
+    paths = {"M": lines, "A": soundings[0], "B": soundings[1], "F": soundings[0].parent}
+    status, out, _ = meltwatch("evaluate", "--json", *(paths.get(word, word) for word in words.split()))
+    result = json.loads(out)
+    assert (status, result["references_with_wet_bulb"], result["overall"]["wet_bulb"]["flh"]["count"]) == (0, 2, 2)
+    assert result["reference_files"][0]["files"] == list(map(str, soundings))
+
+
+def test_a_bad_reference_is_named_and_the_rest_count(meltwatch, lines, soundings):
+    soundings[0].write_text("")
+    status, out, err = meltwatch("evaluate", lines, "--json", "--reference", *soundings)
+    assert (status, json.loads(out)["references"], err) == (1, 1, f"meltwatch: {soundings[0]}: the file is empty\n")
+    assert meltwatch("evaluate", lines, "--reference", soundings[0]) == (1, "", err)
+    assert meltwatch("evaluate", "--reference", soundings[1])[0] == 2
 
 
 def test_no_match_says_why(evaluate, lines):

@@ -43,6 +43,7 @@ class Answer:
     bbt_m: _Finite | None
     flh_sigma_m: _Finite | None
     best_flh_m: _Finite | None
+    best_flh_sigma_m: _Finite | None
 
 
 _ANSWER = TypeAdapter(Answer)

@@ -5,7 +5,8 @@ import pytest
 
 from meltwatch.errors import InputError
 from meltwatch.readers.model.heights import HEIGHT
-from meltwatch.readers.tables.csv_file import CELSIUS, DEGREES, TIME, Column, read_table
+from meltwatch.readers.tables.csv_file import TIME, Column, read_table
+from meltwatch.readers.tables.units import CELSIUS, DEGREES
 from tests.readers.samples import saved
 
 TEMPERATURE = Column("temperature", ("temp",), CELSIUS, (-100, 60), required=False)

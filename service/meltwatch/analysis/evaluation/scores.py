@@ -10,9 +10,10 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from meltwatch.analysis.answers import Answer
-from meltwatch.analysis.evaluation.references import Reference, References, distance_km
+from meltwatch.analysis.evaluation.references import Layout, Reference, References
 from meltwatch.message import Radar
 from meltwatch.radar import Site
+from meltwatch.readers.soundings.levels import distance_km
 
 _MIN_CORRELATED = 3
 
@@ -34,6 +35,12 @@ class Errors(BaseModel):
     bias_m: int | None = None
     rmse_m: int | None = None
     correlation: float | None = None
+    within_two_sigmas: float | None = None  # the fraction, by the radar's own sigma
+
+
+class WetBulbErrors(BaseModel):
+    flh: Errors
+    best_estimate: Errors
 
 
 class Scores(BaseModel):
@@ -44,6 +51,7 @@ class Scores(BaseModel):
     false_alarms: int  # detections although the reference lies under the antenna
     flh: Errors
     best_estimate: Errors
+    wet_bulb: WetBulbErrors  # against the wet bulb's 0 °C height, where the reference has one
 
 
 class Evaluation(BaseModel):
@@ -56,6 +64,9 @@ class Evaluation(BaseModel):
     references: int
     references_unusable: int
     references_without_position: int
+    references_with_wet_bulb: int
+    references_from_pressure_altitude: int
+    reference_files: list[Layout]
     overall: Scores
     radars: dict[str, Scores]
 
@@ -92,6 +103,9 @@ def evaluate(answers: Sequence[Answer], references: References, limits: Limits) 
         references=len(references.points),
         references_unusable=references.unusable,
         references_without_position=sum(point.position_deg is None for point in references.points),
+        references_with_wet_bulb=sum(point.wet_bulb_height_m is not None for point in references.points),
+        references_from_pressure_altitude=sum(point.from_pressure_altitude for point in references.points),
+        reference_files=references.layouts,
         overall=score([pair for some in pairs.values() for pair in some]),
         radars={radar: score(some) for radar, some in pairs.items()},
     )
@@ -100,14 +114,19 @@ def evaluate(answers: Sequence[Answer], references: References, limits: Limits) 
 def score(pairs: Sequence[Pair]) -> Scores:
     above = [answer.status == "detected" for reference, answer in pairs if reference.height_m > answer.altitude_m]
     statuses = Counter(answer.status for _, answer in pairs)
+    found = [(answer.flh_m, answer.flh_sigma_m) for _, answer in pairs]
+    best = [(answer.best_flh_m, answer.best_flh_sigma_m) for _, answer in pairs]
+    dry_m = [reference.height_m for reference, _ in pairs]
+    wet_m = [reference.wet_bulb_height_m for reference, _ in pairs]
     return Scores(
         matched=len(pairs),
         detection_rate=round(sum(above) / len(above), 3) if above else None,
         statuses=dict(sorted(statuses.items())),
         below_antenna=len(pairs) - len(above),
         false_alarms=statuses["detected"] - sum(above),
-        flh=_errors((answer.flh_m, reference.height_m) for reference, answer in pairs),
-        best_estimate=_errors((answer.best_flh_m, reference.height_m) for reference, answer in pairs),
+        flh=_errors(found, dry_m),
+        best_estimate=_errors(best, dry_m),
+        wet_bulb=WetBulbErrors(flh=_errors(found, wet_m), best_estimate=_errors(best, wet_m)),
     )
 
 
@@ -116,15 +135,20 @@ def _nearest(series: Sequence[Answer], time: datetime) -> Answer:
     return min(series[max(after - 1, 0) : after + 1], key=lambda answer: abs(answer.time - time))
 
 
-def _errors(heights_m: Iterable[tuple[float | None, float]]) -> Errors:
-    known_m = np.array([pair for pair in heights_m if pair[0] is not None], float).reshape(-1, 2).T
-    errors_m = known_m[0] - known_m[1]
+def _errors(radar: Sequence[tuple[float | None, float | None]], references_m: Sequence[float | None]) -> Errors:
+    """`radar` has heights and their sigmas."""
+    rows = np.array([(*answer, height_m) for answer, height_m in zip(radar, references_m, strict=True)], float)
+    rows = rows.reshape(-1, 3)
+    radar_m, sigmas_m, truth_m = rows[~np.isnan(rows[:, 0] + rows[:, 2])].T
+    errors_m = radar_m - truth_m
     if not errors_m.size:
         return Errors(count=0)
-    varies = errors_m.size >= _MIN_CORRELATED and np.ptp(known_m, axis=1).all()
+    varies = errors_m.size >= _MIN_CORRELATED and np.ptp(radar_m) and np.ptp(truth_m)
+    within = (np.abs(errors_m) <= 2 * sigmas_m)[~np.isnan(sigmas_m)]
     return Errors(
         count=errors_m.size,
         bias_m=round(float(errors_m.mean())),
         rmse_m=round(float(np.sqrt(np.mean(errors_m**2)))),
-        correlation=round(float(np.corrcoef(known_m)[0, 1]), 3) if varies else None,
+        correlation=round(float(np.corrcoef(radar_m, truth_m)[0, 1]), 3) if varies else None,
+        within_two_sigmas=round(float(within.mean()), 3) if within.size else None,
     )

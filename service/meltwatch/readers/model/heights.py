@@ -17,20 +17,14 @@ from meltwatch.readers.limits import RefusedError
 from meltwatch.readers.model import grib
 from meltwatch.readers.model.points import PLAUSIBLE_M, Sample, height_from, nearest
 from meltwatch.readers.sites import safe_id, wmo_name
-from meltwatch.readers.tables.csv_file import METRES, TIME, Column, Table, decode_text
+from meltwatch.readers.tables.csv_file import TIME, Column, Table, decode_text
+from meltwatch.readers.tables.names import PLAIN_HEIGHT_NAMES, ZERO_HEIGHT_NAMES
+from meltwatch.readers.tables.units import METRES
 
 MARGIN = timedelta(minutes=30)  # how long a height holds with none on its other side
 LONGEST_GAP = timedelta(hours=12)  # between two heights that are interpolated
 
-HEIGHT = Column(
-    "height",
-    (
-        *("iso0", "iso0 height", "iso0 altitude", "freezing level", "freezing level height", "flh", "0C height"),
-        *("zero degree level", "isotherme 0", "isotherme 0C", "altitude", "hauteur", "Höhe"),
-    ),
-    METRES,
-    PLAUSIBLE_M,
-)
+HEIGHT = Column("height", (*ZERO_HEIGHT_NAMES, *PLAIN_HEIGHT_NAMES), METRES, PLAUSIBLE_M)
 _RADAR = Column("radar", ("radar id", "radar name", "site", "station"), required=False)
 
 _LEAD = re.compile(r"NIVEAU ISO_0 \S+ ECHEANCE ([\d.]+) DATE (\d{14}) NB_POINTS (\d+)")

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
 
-_NO_VALUE = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "/", "//", "///"}
+_NO_VALUE = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "mq", "/", "//", "///"}
 _SPREADSHEET_ERROR = re.compile(r"#[a-z0-9/]+[!?]")  # such as #DIV/0!
 _NUMBER = re.compile(r"([+-]?[\d.,' ]*\d[.,]?(?:e[+-]?\d+)?) ?([^\d.,]*)")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([.,' ])\d{3})(?:\1\d{3})*")
@@ -27,6 +27,12 @@ def number_and_unit(cell: str) -> tuple[str, str]:
     if not (match := _NUMBER.fullmatch(cell)) or match[2] in ("-", "+"):
         raise CellError("is not a number")
     return match[1], match[2]
+
+
+def leading_number(cell: str) -> float:
+    """For a look at a column whose meaning is unknown. NaN if the cell starts with no number."""
+    match = re.match(r"[+-]?\d{1,15}([.,]\d+)?", cell.replace("−", "-"))
+    return float(match[0].replace(",", ".")) if match else math.nan
 
 
 def decimal_marks(cells: Sequence[str]) -> str:

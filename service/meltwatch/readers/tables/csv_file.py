@@ -2,9 +2,10 @@
 
 import codecs
 import csv
+import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -15,26 +16,9 @@ from meltwatch.readers import limits
 from meltwatch.readers.file_bytes import naming, one_line, read_unpacked
 from meltwatch.readers.limits import RefusedError
 from meltwatch.readers.tables import cells
+from meltwatch.readers.tables.units import NO_UNIT, Units
 
 T = TypeVar("T")
-Units = Mapping[str, tuple[float, float]]  # spelling -> factor and offset to our own unit; "" where none is given
-
-
-def _spelt(spellings: str, factor: float = 1.0, offset: float = 0.0) -> Units:
-    return dict.fromkeys(spellings.split("|"), (factor, offset))
-
-
-METRES = {
-    **_spelt("|m|metre|metres|meter|meters|gpm"),
-    **_spelt("km|kilometres|kilometers", 1000.0),
-    **_spelt("ft|feet|foot|pieds", 0.3048),
-}
-CELSIUS = {
-    **_spelt("|c|degc|celsius|degreesc|degreescelsius"),
-    **_spelt("k|degk|kelvin", offset=-273.15),
-    **_spelt("f|degf|fahrenheit", 5 / 9, -160 / 9),
-}
-DEGREES = _spelt("|deg|degree|degrees|n|e|degn|dege|degreesnorth|degreeseast")
 
 _DELIMITERS = ",;\t| "
 _MAX_TITLE_LINES = 100
@@ -47,7 +31,7 @@ class Column:
 
     name: str
     aliases: tuple[str, ...] = ()  # best first
-    units: Units = field(default_factory=lambda: _spelt(""), compare=False)
+    units: Units = field(default_factory=lambda: NO_UNIT, compare=False)
     plausible: tuple[float, float] = (-1e30, 1e30)  # in our own unit; a number outside is "no value"
     required: bool = True
 
@@ -79,14 +63,36 @@ class _Place(NamedTuple):
 class Table:
     """The rows under a header. Each accessor gives one value per row, and raises only InputError."""
 
-    def __init__(self, source: str, text: str, columns: Sequence[Column]) -> None:
+    def __init__(self, source: str, text: str, columns: Sequence[Column], first_line: int = 1) -> None:
+        """`first_line` is the number of the text's first line in its file."""
         self._source = source
         with naming(source):
-            self._header, self._rows = _parse(text, columns)
+            self._header, self._rows = _parse(text, columns, first_line - 1)
         self._places = {c.name: place for c in (*columns, _DATE) if (place := _place(self._header, c))}
 
     def has(self, column: Column) -> bool:
         return column.name in self._places
+
+    def headings(self, *columns: Column) -> list[str]:
+        """As the file spells them, of those columns that it has."""
+        return [one_line(self._header[self._places[column.name].position]) for column in columns if self.has(column)]
+
+    def time_headings(self) -> list[str]:
+        return list(dict.fromkeys(self.headings(_DATE, TIME))) if self.has(TIME) else []
+
+    def unit(self, column: Column) -> str:
+        """As the heading gives it: a key of the column's `units`."""
+        return self._places[column.name].unit
+
+    def other_numbers(self, columns: Sequence[Column]) -> dict[str, list[float]]:
+        """By heading, the columns besides these that hold numbers, read leniently and in whatever unit they have."""
+        taken = {self._places[column.name].position for column in (*columns, _DATE) if self.has(column)}
+        found = {
+            one_line(name): [cells.leading_number(row[position]) for row in self._rows.values()]
+            for position, name in enumerate(self._header)
+            if position not in taken
+        }
+        return {name: values for name, values in found.items() if not all(map(math.isnan, values))}
 
     def unused_heading(self, stems: tuple[str, ...]) -> str | None:
         """A heading that matched no column although one of its words starts with one of `stems`."""
@@ -104,7 +110,7 @@ class Table:
 
         def convert(cell: str) -> float:
             digits, spelt_unit = cells.number_and_unit(cell)
-            unit = "".join(_words(spelt_unit))
+            unit = "".join(_words(spelt_unit.replace("%", " percent")))
             if unit not in column.units or (spelt_unit and not unit and "°" not in spelt_unit):
                 raise cells.CellError(f"has a unit that {column.name} cannot have")
             factor, offset = column.units[unit or self._places[column.name].unit]
@@ -159,11 +165,11 @@ def decode_text(data: bytes) -> str:
     return unicodedata.normalize("NFKC", re.sub("[\ufeff\u200b]", "", text))
 
 
-def _parse(text: str, columns: Sequence[Column]) -> tuple[list[str], dict[int, list[str]]]:
+def _parse(text: str, columns: Sequence[Column], lines_before: int) -> tuple[list[str], dict[int, list[str]]]:
     lines = re.findall(r"[^\r\n]*(?:\r*\n|\r|$)", text)
-    start, delimiter, header = _find_header(lines, columns)
+    start, delimiter, header = _find_header(lines, columns, lines_before)
     rows = {}
-    for line, row in _records(lines, start + 1, delimiter):
+    for line, row in _records(lines, start + 1, delimiter, lines_before):
         if any(row[len(header) :]):
             raise RefusedError(
                 f"line {line} has more cells than the header: quote the values that contain {delimiter!r}, "
@@ -182,17 +188,19 @@ def _parse(text: str, columns: Sequence[Column]) -> tuple[list[str], dict[int, l
     return header, rows
 
 
-def _records(lines: Sequence[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def _records(
+    lines: Sequence[str], start: int, delimiter: str, lines_before: int = 0
+) -> Iterator[tuple[int, list[str]]]:
     rest = (line.rstrip("\r\n").strip(" ") + "\n" for line in lines[start:])
-    reader, first_line = csv.reader(rest, delimiter=delimiter, skipinitialspace=True), start + 1
+    reader, first_line = csv.reader(rest, delimiter=delimiter, skipinitialspace=True), lines_before + start + 1
     for row in reader:
         if sum(cell.count("\n") for cell in row) > 1 and start + reader.line_num >= len(lines):
             raise RefusedError(f"line {first_line} opens a quote that is never closed")
         yield first_line, [cell.strip().removeprefix("'") for cell in row]
-        first_line = start + reader.line_num + 1
+        first_line = lines_before + start + reader.line_num + 1
 
 
-def _find_header(lines: Sequence[str], columns: Sequence[Column]) -> tuple[int, str, list[str]]:
+def _find_header(lines: Sequence[str], columns: Sequence[Column], lines_before: int) -> tuple[int, str, list[str]]:
     required = [column for column in columns if column.required]
     absent, nearest = required, ""
     # Spaces come last, as a title may well contain the columns' names.
@@ -202,10 +210,10 @@ def _find_header(lines: Sequence[str], columns: Sequence[Column]) -> tuple[int, 
                 header = next(_records([line[:10_000].lstrip("#")], 0, delimiter))[1]
                 lacking = [column for column in required if not _place(header, column)]
                 if not lacking and (delimiter != " " or len(header) <= 2 * len(columns)):
-                    _check_header(header, columns, index + 1)
+                    _check_header(header, columns, lines_before + index + 1)
                     return index, delimiter, header
                 if 0 < len(lacking) < len(absent):
-                    absent, nearest = lacking, f' in line {index + 1}, "{line.strip()[:80]}"'
+                    absent, nearest = lacking, f' in line {lines_before + index + 1}, "{line.strip()[:80]}"'
     wanted = "; ".join(f"{column.name}{_units_hint(column)}" for column in absent)
     raise RefusedError(f"found no header{nearest} with a column named {wanted}")
 

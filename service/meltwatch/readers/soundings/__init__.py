@@ -1,0 +1,1 @@
+"""Temperature profiles from radiosondes and aircraft, and tables of 0 °C heights. `files.py` tells them apart."""
