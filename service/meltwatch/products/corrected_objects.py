@@ -66,7 +66,8 @@ def _reflectivity_field(fields: dict[str, Any]) -> dict[str, Any]:
 def _sum(field: dict[str, Any], correction_db: Floats) -> Any:
     """On plain arrays: numpy's masked arithmetic costs several times as much."""
     measured = np.asarray(field["data"])
-    mask = np.ma.getmask(field["data"]) | (measured == number(field.get("_FillValue")))
+    masked = np.ma.getmask(field["data"])
+    mask = masked.copy() if np.ndim(masked) else measured == number(field.get("_FillValue"))
     with np.errstate(all="ignore"):
         return np.ma.masked_array(measured + correction_db, mask, fill_value=_FILL_VALUE)
 

@@ -1,0 +1,88 @@
+"""The real volumes that the correction is measured on, and how they reach another Python environment."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from benchmarks.correction.score import scored_tilts
+from benchmarks.real_cases import RADAR_DIR, read_cases
+from meltwatch import Message
+from meltwatch.config import RadarSettings
+from meltwatch.pipeline import process
+from meltwatch.radar import Quantity, Volume
+from meltwatch.readers.radar import read_file
+from meltwatch.tracking.estimate import with_best_estimate
+from meltwatch.volumes.grouping import merge
+
+SETTINGS = RadarSettings()
+
+_FIELDS: dict[Quantity, str] = {
+    "DBZH": "reflectivity",
+    "RHOHV": "cross_correlation_ratio",
+    "ZDR": "differential_reflectivity",
+    "PHIDP": "differential_phase",
+    "SNRH": "signal_to_noise_ratio",
+}
+
+
+class RealVolume(NamedTuple):
+    name: str
+    volume: Volume
+    model_flh_m: float  # the label stands in for a model's height, for when no layer is detected
+
+    def message(self) -> Message:
+        return self.estimated(process(self.volume, SETTINGS).message)
+
+    def estimated(self, message: Message) -> Message:
+        return with_best_estimate(message, (), self.model_flh_m, SETTINGS.tracking)
+
+
+def real_volumes() -> Iterator[RealVolume]:
+    """Each labelled volume that has two tilts to compare."""
+    folders = [folder for folder in (RADAR_DIR, RADAR_DIR.with_name("hard-weather")) if folder.is_dir()]
+    for case in (case for folder in folders for case in read_cases(folder)):
+        if case.expect in ("layer", "optional") and not case.series:
+            volume = read_folder(case.folder)
+            if len(scored_tilts(volume.sweeps)) > 1:
+                yield RealVolume(case.folder.name, volume, case.flh_m)
+
+
+def read_folder(folder: Path) -> Volume:
+    return merge(share for file in sorted(folder.iterdir()) for share in read_file(file))
+
+
+def on_one_range_axis(volume: Volume) -> Volume:
+    """A `Radar` has one gate length: the largest set of sweeps that share one, lowest first."""
+    alike = defaultdict(list)
+    for sweep in sorted(volume.sweeps, key=lambda sweep: sweep.elevation_deg):
+        alike[tuple(np.round(sweep.range_m[:2]))].append(sweep)
+    return replace(volume, sweeps=tuple(max(alike.values(), key=len)))
+
+
+def store(volume: Volume, top_m: float, path: Path) -> None:
+    """For `contender.build_radar`."""
+    sweeps = volume.sweeps
+    range_m = max((sweep.range_m for sweep in sweeps), key=len)
+    fields: dict[str, Any] = {
+        name: np.vstack(
+            [np.pad(s.values(q), ((0, 0), (0, range_m.size - s.range_m.size)), constant_values=np.nan) for s in sweeps]
+        )
+        for q, name in _FIELDS.items()
+        if all(q in sweep.moments for sweep in sweeps)
+    }
+    np.savez(
+        path,
+        range_m=range_m,
+        rays=[sweep.azimuth_deg.size for sweep in sweeps],
+        azimuth_deg=np.concatenate([sweep.azimuth_deg for sweep in sweeps]),
+        elevation_deg=[sweep.elevation_deg for sweep in sweeps],
+        altitude_m=[volume.site.altitude_m],
+        beamwidth_deg=[sweeps[0].beamwidth_deg or 1.0],
+        time_units=f"seconds since {volume.time:%Y-%m-%dT%H:%M:%SZ}",
+        top_m=top_m,
+        **fields,
+    )
