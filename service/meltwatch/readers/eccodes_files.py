@@ -31,6 +31,10 @@ def handles(data: bytes, kind: Literal["GRIB", "BUFR"]) -> Iterator[int]:
                 yield handle
         except eccodes.PrematureEndOfFileError:
             raise RefusedError(f"truncated: the last {kind} message stops before its end") from None
+        except eccodes.CodesInternalError as error:
+            raise RefusedError(
+                f"damaged or truncated: a {kind} message has a wrong start or length ({error})"
+            ) from None
 
 
 @cache

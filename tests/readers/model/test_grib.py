@@ -67,6 +67,15 @@ def test_meteo_france_isotherms(tmp_path):
     assert read(tmp_path, *(height(m, 197, level_ck=ck, centre=85) for ck, m in levels_m.items())) == 1500
 
 
+def test_meteo_france_s_wet_bulb_surface_is_not_the_isotherm(tmp_path):
+    keys = {"centre": 85, "table2Version": 128, "indicatorOfParameter": 8}
+    edition_1 = [
+        field(m, "regular_ll_sfc_grib1", **keys, indicatorOfTypeOfLevel=surface, level=27315)
+        for surface, m in ((115, 1500), (20, 600))
+    ]
+    assert read(tmp_path, *edition_1, height(700, 198, level_ck=27315, centre=85)) == 1500
+
+
 @pytest.mark.parametrize(
     ("level", "ground"),
     [

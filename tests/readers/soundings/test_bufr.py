@@ -110,7 +110,7 @@ def test_a_flight_is_joined_across_bulletins_and_a_bad_message_costs_only_itself
     (tmp_path / "2").write_bytes(unknown + amdar(HEIGHTS_M[5:], compressed=True) + temp()[:-20])
     problems = []
     found = read_references(tmp_path, on_problem=problems.append)
-    assert [problem.cause.partition(":")[0] for problem in problems] == ["message 1 cannot be decoded", "truncated"]
+    assert [problem.cause.partition(":")[0] for problem in problems] == ["message 1", "truncated"]
     (point,) = found.points
     assert (point.from_pressure_altitude, found.profiles_without_crossing) == (True, 1)
     assert point.height_m == pytest.approx(2600 + 8.4 * (1013.25 - 1005), abs=10)

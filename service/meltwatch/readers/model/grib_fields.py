@@ -30,8 +30,10 @@ def identify(message: Any) -> Field | None:
 
 def _edition_1(message: Any) -> Field | None:
     surface, table, parameter = _codes(message, "indicatorOfTypeOfLevel", "table2Version", "indicatorOfParameter")
-    if surface == _METEO_FRANCE_ISOTHERM_1 and _codes(message, "centre") == (_METEO_FRANCE,):
-        surface = _ISOTHERM
+    if _codes(message, "centre") == (_METEO_FRANCE,):
+        if surface == _ISOTHERM and table == 128:  # there, a surface of wet-bulb potential temperature
+            return None
+        surface = _ISOTHERM if surface == _METEO_FRANCE_ISOTHERM_1 else surface
     if surface == _GROUND and table >= 128:  # a local table
         return _ECMWF_1.get((table, parameter))
     if (factor := _HEIGHTS_1.get(parameter)) is None:

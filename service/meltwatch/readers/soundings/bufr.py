@@ -54,8 +54,10 @@ def read(data: bytes) -> Contents:
                     if kind := _KINDS.get(eccodes.codes_get(handle, "dataCategory")):
                         for subset in bufr_elements.subsets(handle, _NUMBERS, _NAMES):
                             reports += _reports(list(_levels(subset)), kind, given[kind])
-                except (eccodes.CodesInternalError, RefusedError) as error:
-                    faults.append(f"message {number} cannot be decoded: {error}")
+                except RefusedError as error:
+                    faults.append(f"message {number}: {error}")
+                except eccodes.CodesInternalError as error:
+                    faults.append(f"message {number}: damaged, or it needs a table that ecCodes lacks ({error})")
                 finally:
                     eccodes.codes_release(handle)
         except RefusedError as error:
