@@ -32,8 +32,8 @@ def measure(first_seed: int = 0, scale: float = 1.0) -> list[Row]:
     return [*(real or [Row("Correction of real volumes", "skipped: there are none")]), *_rain_rate_rows(seeds)]
 
 
-def left_db(volume: Volume, message: Message, corrections_db: Sequence[Floats | float]) -> dict[str, float]:
-    return score.rms_db(_medians_db(volume, message, corrections_db))
+def left_db(volume: Volume, setting: score.Setting, added_db: Sequence[Floats | float]) -> dict[str, float]:
+    return score.rms_db(_medians_db(volume, setting, added_db))
 
 
 def corrections_db(volume: Volume, message: Message) -> list[Floats]:
@@ -43,55 +43,52 @@ def corrections_db(volume: Volume, message: Message) -> list[Floats]:
 
 def _real_rows(real: RealVolume) -> list[Row]:
     volume, message = real.volume, real.message()
-    if message.vpr is None or message.vpr.top_m is None:
+    if (vpr := message.vpr) is None or vpr.top_m is None or vpr.bottom_m is None:
         return [Row(f"{real.name}: correction", "no layer to score it by")]
-    before = left_db(volume, message, [0.0] * len(volume.sweeps))
-    after = left_db(volume, message, corrections_db(volume, message))
+    setting = score.Setting(vpr.top_m, vpr.bottom_m, message.radar.altitude_m, vpr.beamwidth_deg)
+    before = left_db(volume, setting, [0.0] * len(volume.sweeps))
+    after = left_db(volume, setting, corrections_db(volume, message))
     source = Correction.of(message, volume.sweeps, SETTINGS.correction).source
     worse_db = max((after[zone] - before[zone] for zone in before), default=0)
     met = all(after.get(zone, np.inf) <= limit for zone, limit in LEFT_DB.items()) if real.name in STRATIFORM else None
     return [
         Row(f"{real.name}: dB between tilts in rain / layer / snow, uncorrected", _zones(before)),
-        Row("  pyart-mch's correct_vpr, given our top", _peer(volume, message)),
+        Row("  pyart-mch's correct_vpr, given our top", _peer(volume, setting)),
         Row(f"  meltwatch (profile {source})", _zones(after), "" if met is None else "- / 1.5 / 2.0", met),
-        Row("  with the scored tilt left out of the profile's fit", _zones(_left_out_db(real, message))),
+        Row("  with the scored tilt left out of the profile's fit", _zones(_left_out_db(real, message, setting))),
         Row.at_most("  most that a zone got worse", max(round(worse_db, 2), 0), WORSE_DB, "dB"),
     ]
 
 
-def _left_out_db(real: RealVolume, message: Message) -> dict[str, float]:
+def _left_out_db(real: RealVolume, message: Message, setting: score.Setting) -> dict[str, float]:
     sweeps, medians = real.volume.sweeps, {zone: list[float]() for zone in score.ZONES}
     for index in score.scored_tilts(sweeps)[1:]:
         others = tuple(sweep for sweep in sweeps if abs(sweep.elevation_deg - sweeps[index].elevation_deg) > 0.05)
         blind = real.estimated(with_fitted_vpr(message, replace(real.volume, sweeps=others), SETTINGS))
-        for zone, values in _medians_db(real.volume, message, corrections_db(real.volume, blind), index).items():
+        for zone, values in _medians_db(real.volume, setting, corrections_db(real.volume, blind), index).items():
             medians[zone] += values
     return score.rms_db(medians)
 
 
-def _peer(volume: Volume, message: Message) -> str:
-    assert message.vpr and message.vpr.top_m is not None
+def _peer(volume: Volume, setting: score.Setting) -> str:
     if not PEER_PYTHON.exists():
         return "skipped: it is not installed"
     volume = on_one_range_axis(volume)
     with tempfile.TemporaryDirectory() as folder:
-        store(volume, message.vpr.top_m, stored := Path(folder) / "volume.npz")
+        store(volume, setting.top_m, stored := Path(folder) / "volume.npz")
         try:
             whole_db = contend("peer", stored)["correction_db"]
         except RuntimeError as error:
             return f"could not run: {error}"
     parts = np.split(whole_db, np.cumsum([sweep.azimuth_deg.size for sweep in volume.sweeps])[:-1])
     return _zones(
-        left_db(volume, message, [db[:, : s.range_m.size] for db, s in zip(parts, volume.sweeps, strict=True)])
+        left_db(volume, setting, [db[:, : s.range_m.size] for db, s in zip(parts, volume.sweeps, strict=True)])
     )
 
 
 def _medians_db(
-    volume: Volume, message: Message, added_db: Sequence[Floats | float], only: int | None = None
+    volume: Volume, setting: score.Setting, added_db: Sequence[Floats | float], only: int | None = None
 ) -> dict[str, list[float]]:
-    vpr = message.vpr
-    assert vpr and vpr.top_m is not None and vpr.bottom_m is not None
-    setting = score.Setting(vpr.top_m, vpr.bottom_m, message.radar.altitude_m, vpr.beamwidth_deg)
     dbz = [np.add(sweep.values("DBZH"), db) for sweep, db in zip(volume.sweeps, added_db, strict=True)]
     return score.medians_db(volume.sweeps, dbz, setting, only)
 

@@ -17,7 +17,8 @@ _VPR_FIELDS = {
 def _settings() -> dict[str, Any]:
     # Found by path, because this file is read while pyart is still being imported.
     spec = find_spec("pyart")
-    assert spec and spec.origin
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError("pyart")
     found = runpy.run_path(str(Path(spec.origin).with_name("default_config.py")))
     for name, units in _VPR_FIELDS.items():
         found["DEFAULT_FIELD_NAMES"].setdefault(name, name)

@@ -60,7 +60,8 @@ def on_one_range_axis(volume: Volume) -> Volume:
     alike = defaultdict(list)
     for sweep in sorted(volume.sweeps, key=lambda sweep: sweep.elevation_deg):
         alike[tuple(np.round(sweep.range_m[:2]))].append(sweep)
-    return replace(volume, sweeps=tuple(max(alike.values(), key=len)))
+    largest = max(alike.values(), key=len)
+    return replace(volume, sweeps=tuple(largest))
 
 
 def store(volume: Volume, top_m: float, path: Path) -> None:

@@ -20,13 +20,15 @@ from meltwatch.science.correction.tilts import Tilt
 
 DEFAULT_BEAMWIDTH_DEG = 1.0
 
+_UNCHANGED = {"none": "no profile is known", "rejected": "its tilts contradict the profile"}
+
 
 def with_fitted_vpr(message: Message, volume: Volume, settings: RadarSettings) -> Message:
     """Adds the beam width, and the profile if this volume shows one."""
     if message.fit is None:
         return message
     beamwidth_deg = beamwidth_of(volume, settings)
-    tilts = [Tilt(s, Beam(s.elevation_deg, beamwidth_deg, message.radar.altitude_m)) for s in volume.sweeps]
+    tilts = tilts_of(volume.sweeps, beamwidth_deg, message)
     vpr = None
     if message.flh_m is not None or is_snow(message):
         thickness_m = message.bbt_m or TYPICAL_THICKNESS_M
@@ -46,6 +48,10 @@ def with_fitted_vpr(message: Message, volume: Volume, settings: RadarSettings) -
 def beamwidth_of(volume: Volume, settings: RadarSettings) -> float:
     stated_deg = (sweep.beamwidth_deg for sweep in volume.sweeps)
     return round(settings.beamwidth_deg or next(filter(None, stated_deg), DEFAULT_BEAMWIDTH_DEG), 3)
+
+
+def tilts_of(sweeps: Sequence[Sweep], beamwidth_deg: float, message: Message) -> list[Tilt]:
+    return [Tilt(sweep, Beam(sweep.elevation_deg, beamwidth_deg, message.radar.altitude_m)) for sweep in sweeps]
 
 
 def is_snow(message: Message) -> bool:
@@ -94,7 +100,7 @@ class Correction(NamedTuple):
         if (vpr := message.vpr) is None:
             return cls(message, "none")
         profile, slope = profile_of(vpr), slope_of(message)
-        tilts = [Tilt(sweep, _beam(message, vpr, sweep.elevation_deg)) for sweep in sweeps]
+        tilts = tilts_of(sweeps, vpr.beamwidth_deg, message)
         columns = None if vpr.source == "fitted" else sample_columns(tilts, profile, settings)
         if columns and HarmCheck(columns, columns.beams(profile, slope), profile).is_harmed_by(profile):
             return cls(message, "rejected")
@@ -112,7 +118,7 @@ class Correction(NamedTuple):
             and isfinite(elevation_deg)
             and aimed.any()
         ):
-            beam = _beam(self.message, self.message.vpr, elevation_deg)
+            beam = Beam(elevation_deg, self.message.vpr.beamwidth_deg, self.message.radar.altitude_m)
             self.corrector.fill(planes, beam, np.where(aimed, azimuth_deg, 0), range_m)
             planes.leave_untouched(~aimed)
         else:
@@ -120,5 +126,6 @@ class Correction(NamedTuple):
         return planes
 
 
-def _beam(message: Message, vpr: Vpr, elevation_deg: float) -> Beam:
-    return Beam(elevation_deg, vpr.beamwidth_deg, message.radar.altitude_m)
+def outcome(source: str) -> str:
+    """`Correction.source` in words."""
+    return f"left unchanged, as {_UNCHANGED[source]}" if source in _UNCHANGED else f"corrected with a {source} profile"

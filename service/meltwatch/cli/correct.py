@@ -14,13 +14,8 @@ from meltwatch.science.correction.settings import CorrectionSettings
 from meltwatch.volumes.batch import Batch, find_files
 from meltwatch.volumes.loading import Group
 from meltwatch.volumes.reflectivity import load_reflectivity
-from meltwatch.vpr import Correction
+from meltwatch.vpr import Correction, outcome
 from meltwatch.workers.pool import Failure
-
-_OUTCOMES = {
-    "none": "unchanged: no melting layer is known",
-    "rejected": "unchanged: the tilts contradict the profile",
-}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,16 +39,16 @@ def run(args: argparse.Namespace) -> int:
             (_write, groups[m.radar.id, m.time], m, config.for_radar(m.radar.id).correction, args.output.absolute())
             for m in messages
         ]
-        for (_, group, message, *_), outcome in zip(jobs, batch.run("Correcting", jobs), strict=True):
-            if isinstance(outcome, Failure):
-                reporter.problem(InputError(group.shares[0].path, outcome.cause))
+        for (_, group, message, *_), done in zip(jobs, batch.run("Correcting", jobs), strict=True):
+            if isinstance(done, Failure):
+                reporter.problem(InputError(group.shares[0].path, done.cause))
                 continue
-            source, problems = outcome
+            source, problems = done
             for problem in problems:
                 reporter.problem(problem)
             if source:
                 path = printable(str(args.output / corrected_volume_name(message)))
-                print(path, _OUTCOMES.get(source, f"corrected with a {source} profile"), sep="  ", flush=True)
+                print(path, outcome(source), sep="  ", flush=True)
     return reporter.exit_status
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib import patheffects
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 from meltwatch.analysis.figures.captions import heading, verdict
@@ -41,16 +42,7 @@ def draw_ppi(axes: Axes, seen: Inspection, quantity: Quantity, *, before_qc: boo
         # Big drops, an uncorrected bias or a long path through rain would leave one flat colour.
         low, high = np.percentile(known, [10, 90]).tolist()
         scale = scale._replace(low=min(scale.low, low), high=max(scale.high, high))
-    middles_m = (scan.range_m[1:] + scan.range_m[:-1]) / 2
-    edges_m = np.concatenate([2 * scan.range_m[:1] - middles_m[:1], middles_m, 2 * scan.range_m[-1:] - middles_m[-1:]])
-    mesh = axes.pcolormesh(
-        *_east_north(_radius_km(scan, edges_m)),
-        _all_round(scan.azimuth_deg, values),
-        cmap=scale.colours,
-        vmin=scale.low,
-        vmax=scale.high,
-        rasterized=True,
-    )
+    mesh = draw_plan(axes, scan, values, scale)
     axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.045, 1)), label=scale.label, extend="both")
     _draw_rings(axes, scan, seen.message)
 
@@ -64,6 +56,19 @@ def draw_ppi(axes: Axes, seen: Inspection, quantity: Quantity, *, before_qc: boo
             axes,
             f"No {name} in the file" if quantity not in scan.moments else "No echo" if before_qc else "Nothing left",
         )
+
+
+def draw_plan(axes: Axes, scan: Scan, values: Floats, scale: Scale) -> QuadMesh:
+    middles_m = (scan.range_m[1:] + scan.range_m[:-1]) / 2
+    edges_m = np.concatenate([2 * scan.range_m[:1] - middles_m[:1], middles_m, 2 * scan.range_m[-1:] - middles_m[-1:]])
+    return axes.pcolormesh(
+        *_east_north(_radius_km(scan, edges_m)),
+        _all_round(scan.azimuth_deg, values),
+        cmap=scale.colours,
+        vmin=scale.low,
+        vmax=scale.high,
+        rasterized=True,
+    )
 
 
 def _radius_km(scan: Scan, range_m: Floats) -> Floats:

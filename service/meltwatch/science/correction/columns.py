@@ -19,6 +19,7 @@ _AZIMUTH_DEG = np.arange(1.7, 360, 3.0)
 _LOW_DEG, _STEEP_DEG, _STEEPEST_DEG = 3.0, 12.0, 30.0
 _ENOUGH_TILTS, _MOST_TILTS = 4, 10
 _MIN_RAIN_DBZ = 15.0
+_HALF_POWER_SIGMAS = 1.665  # half a beam width, in deviations of the two-way pattern
 
 
 class Columns(NamedTuple):
@@ -30,6 +31,10 @@ class Columns(NamedTuple):
     not_weather: Mask  # [tilt, distance, azimuth]
     wet: Mask  # [distance, azimuth]: the reference tilt is strong enough for weaker echo aloft to be seen
     convective: Mask  # [distance, azimuth]
+
+    def is_under(self, height_m: float) -> Mask:
+        """[distance]: where the reference tilt's beam is wholly below this height."""
+        return np.asarray(self.height_m[self.reference] + _HALF_POWER_SIGMAS * self.sigma_m[self.reference] < height_m)
 
     def beams(self, shape: Profile, slope: Slope) -> BeamWeights:
         # Over all azimuths together, a sloping layer looks like a level one seen through a deeper beam.

@@ -13,7 +13,6 @@ from meltwatch.science.correction.through_beam import BeamWeights
 _TOLERANCE_DB = 0.1
 _MIN_ROWS = 2
 _SNOW_M = 1500.0
-_HALF_POWER_SIGMAS = 1.665  # half a beam width, in deviations of the two-way pattern
 
 
 class HarmCheck:
@@ -25,8 +24,7 @@ class HarmCheck:
         top_m = bottom_m if shape.top_m is None else shape.top_m
         self._zone = np.digitize(columns.height_m, [bottom_m, top_m, top_m + _SNOW_M])
         if shape.top_m is not None:
-            reach_m = columns.height_m[columns.reference] + _HALF_POWER_SIGMAS * columns.sigma_m[columns.reference]
-            self._zone[:, reach_m > bottom_m] = 0
+            self._zone[:, ~columns.is_under(bottom_m)] = 0
         self._zone[: columns.reference] = 0
         self._before_db = self._rms_db(columns.dbz)
 
