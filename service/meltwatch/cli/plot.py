@@ -34,8 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, metavar="FILE", help="a .png, .svg or .pdf name (default: RADAR_TIME_KIND.png)")
     add("--time", type=_time, help="the volume or episode nearest this time, ISO 8601, UTC")
     add("--radar", metavar="ID", help="where the inputs hold several")
-    add("--elevation-deg", type=float, metavar="ANGLE", help="the tilt of PPIs and profiles (default: nearest 9)")
-    add("--reference", type=Path, metavar="CSV", help="0 °C heights to mark on series and profiles, as for evaluate")
+    add("--elevation-deg", type=float, metavar="ANGLE", help="the tilt to draw (default: 9; for correction, 0)")
+    add("--reference", type=Path, action="append", metavar="PATH", help="soundings or 0 °C heights; may be repeated")
     add("--config", type=Path, metavar="FILE", help="YAML configuration (default: built-in values)")
     add("--one-volume", action="store_true", help="take all the files of a radar as one volume")
     add("--method", choices=("robust", "paper"), help="default: the configuration's, else robust")
@@ -46,7 +46,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     _check(args)
     config = load_config(args.config).with_method(args.method)
-    references = read_references(args.reference).points if args.reference else []
     from meltwatch.analysis.figures import choice, fit, style
 
     if not args.paths:
@@ -56,6 +55,7 @@ def run(args: argparse.Namespace) -> int:
         return 0
     options = {"one_volume": args.one_volume, "radar": args.radar, "elevation_deg": args.elevation_deg}
     with Reporter() as reporter, Inputs(args.paths, config, reporter.problem, reporter.progress, **options) as inputs:
+        references = read_references(*args.reference or (), on_problem=reporter.problem).points
         kind = args.kind or _usual_kind(inputs)
         if args.reference and kind not in ("series", "profiles"):
             raise UsageError("--reference goes with --kind series or --kind profiles")

@@ -44,6 +44,9 @@ def series_figure(answers: Sequence[Answer], references: Sequence[Reference], li
                 "markersize": 5 if len(shown) < _CROWDED else 2,
             }
             axes.plot(*points, "D", color=style.ORANGE, label="Reference 0 °C", zorder=2.5, **look)
+            if wet := [point for point in shown if point.wet_bulb_height_m is not None]:
+                points = _days([point.time for point in wet]), [(point.wet_bulb_height_m or 0) / 1000 for point in wet]
+                axes.plot(*points, "v", color="white", label="Wet-bulb 0 °C", zorder=2.4, **look)
         _time_axis(axes, np.concatenate([days, _days([point.time for point in shown])]), _step(days))
         axes.set_title(series[0].radar, loc="left", fontweight="bold")
         axes.set_title(_scores_in_words(series, references, limits), loc="right", fontsize=9)

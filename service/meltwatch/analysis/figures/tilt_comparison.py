@@ -65,13 +65,13 @@ def compare(volume: Volume, settings: RadarSettings, message: Message, lowest_de
 
 def _near(sweep: Sweep) -> Sweep:
     gates = max(int(np.searchsorted(sweep.range_m, _REACH_M)), 2)
-    kept = {q: replace(m, codes=m.codes[:, :gates]) for q, m in sweep.moments.items() if q in ("DBZH", "RHOHV")}
+    kept = {quantity: replace(moment, codes=moment.codes[:, :gates]) for quantity, moment in sweep.moments.items()}
     return replace(sweep, range_m=sweep.range_m[:gates], moments=kept)
 
 
 def _corrected(sweep: Sweep, correction: Correction) -> Sweep:
     dbz = sweep.values("DBZH") + correction.planes(sweep.elevation_deg, sweep.azimuth_deg, sweep.range_m).correction_db
-    return replace(sweep, moments={**sweep.moments, "DBZH": Moment(dbz)})
+    return replace(sweep, moments={"DBZH": Moment(dbz)})
 
 
 def _lowest(pairs: list[TiltPair], from_deg: float) -> tuple[TiltPair, ...]:
