@@ -71,5 +71,5 @@ def test_heavy_libraries_are_imported_only_when_needed(files, code, unwanted):
 
 
 def test_public_names():
-    assert meltwatch.__all__ == ["InputError", "Message", "UsageError", "lookup", "retrieve"]
+    assert meltwatch.__all__ == ["InputError", "Message", "UsageError", "correct", "lookup", "retrieve"]
     assert all(callable(getattr(meltwatch, name)) for name in meltwatch.__all__)

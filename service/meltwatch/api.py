@@ -95,10 +95,10 @@ def _for_radar(message: Message, volume: Volume, settings: RadarSettings) -> Mes
     off_deg = max(abs(site.latitude_deg - radar.latitude_deg), abs(site.longitude_deg - radar.longitude_deg))
     if message.vpr is None or off_deg < _SAME_PLACE_DEG or not site.is_placed:
         return message
-    # A neighbour's profile holds here too, but its antenna and its sectors do not.
+    # A neighbour's profile holds here too, but its antenna and its slope do not.
     own = Radar(**asdict(site if settings.altitude_m is None else replace(site, altitude_m=settings.altitude_m)))
-    vpr = message.vpr.model_copy(update={"beamwidth_deg": beamwidth_of(volume, settings)})
-    return message.model_copy(update={"radar": own, "vpr": vpr, "sectors": ()})
+    vpr = message.vpr.model_copy(update={"beamwidth_deg": beamwidth_of(volume, settings), "slope": None})
+    return message.model_copy(update={"radar": own, "vpr": vpr})
 
 
 def _message(volume: Volume, complete: bool, settings: RadarSettings) -> Message:

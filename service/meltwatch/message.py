@@ -40,6 +40,20 @@ class BestEstimate(_Model):
     """Time since the newest detection that it rests on; 0 for a model height."""
 
 
+class VprSlope(_Model):
+    """How far the whole profile is raised towards each azimuth. Nearer the radar it is less, in proportion."""
+
+    distance_m: int = Field(gt=0)
+    azimuths_deg: tuple[float, ...] = Field(min_length=1)
+    shifts_m: tuple[int, ...]
+
+    @model_validator(mode="after")
+    def _is_paired(self) -> Self:
+        if len(self.azimuths_deg) != len(self.shifts_m):
+            raise ValueError("azimuths_deg and shifts_m must have the same length")
+        return self
+
+
 class Vpr(_Model):
     """The vertical profile of reflectivity to correct for: straight between its nodes, and constant beyond them."""
 
@@ -47,7 +61,7 @@ class Vpr(_Model):
     """`fitted` to this volume, `carried` from an earlier one, or `typical`. The list is open."""
     age_s: int | None
     """Time since the volume that it was fitted to; null for a typical profile."""
-    beamwidth_deg: float
+    beamwidth_deg: float = Field(gt=0)
     """One-way, between the half-power points."""
     top_m: int | None
     """The melting layer that the profile is hung on; null in snow."""
@@ -58,6 +72,8 @@ class Vpr(_Model):
     relative_db: tuple[float, ...]
     """Reflectivity at each node, less that of the precipitation at the ground."""
     sigmas_db: tuple[float, ...]
+    slope: VprSlope | None = None
+    """Null for a level profile."""
 
     @model_validator(mode="after")
     def _is_a_profile(self) -> Self:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meltwatch.config import RadarSettings
-from meltwatch.message import Message, Vpr
+from meltwatch.message import Message, Vpr, VprSlope
 from meltwatch.radar import Floats, Sweep, Volume
 from meltwatch.science.beam import Beam
 from meltwatch.science.correction.columns import sample_columns
@@ -20,6 +20,7 @@ from meltwatch.science.correction.tilts import Tilt
 
 DEFAULT_BEAMWIDTH_DEG = 1.0
 
+_USUAL_DISTANCE_M = 20_000  # of sectors in older messages, which do not state it
 _UNCHANGED = {"none": "no profile is known", "rejected": "its tilts contradict the profile"}
 
 
@@ -30,16 +31,18 @@ def with_fitted_vpr(message: Message, volume: Volume, settings: RadarSettings) -
     beamwidth_deg = beamwidth_of(volume, settings)
     tilts = tilts_of(volume.sweeps, beamwidth_deg, message)
     vpr = None
-    if message.flh_m is not None or is_snow(message):
+    # Where the phase is unknown, the history or the model may yet show it to be snow.
+    if message.flh_m is not None or (message.layer_free and message.layer_free.phase != "rain"):
         thickness_m = message.bbt_m or TYPICAL_THICKNESS_M
         prior = (
             snow_prior(message.radar.altitude_m) if message.flh_m is None else layer_prior(message.flh_m, thickness_m)
         )
         if columns := sample_columns(tilts, prior.profile, settings.correction):
-            beams = columns.beams(prior.profile, slope_of(message))
+            slope = slope_in_sectors(message)
+            beams = columns.beams(prior.profile, _slope(slope))
             if profile := fit_profile(columns, beams, prior):
                 profile = HarmCheck(columns, beams, profile).harmless(profile)
-                vpr = to_vpr(profile, "fitted", 0, beamwidth_deg, message.flh_sigma_m)
+                vpr = to_vpr(profile, "fitted", 0, beamwidth_deg, message.flh_sigma_m, slope)
     return message.model_copy(
         update={"vpr": vpr, "fit": message.fit.model_copy(update={"beamwidth_deg": beamwidth_deg})}
     )
@@ -54,11 +57,14 @@ def tilts_of(sweeps: Sequence[Sweep], beamwidth_deg: float, message: Message) ->
     return [Tilt(sweep, Beam(sweep.elevation_deg, beamwidth_deg, message.radar.altitude_m)) for sweep in sweeps]
 
 
-def is_snow(message: Message) -> bool:
-    return message.flh_m is None and message.layer_free is not None and message.layer_free.phase == "snow"
-
-
-def to_vpr(profile: Profile, source: str, age_s: int | None, beamwidth_deg: float, top_sigma_m: int | None) -> Vpr:
+def to_vpr(
+    profile: Profile,
+    source: str,
+    age_s: int | None,
+    beamwidth_deg: float,
+    top_sigma_m: int | None,
+    slope: VprSlope | None,
+) -> Vpr:
     return Vpr(
         source=source,
         age_s=age_s,
@@ -69,6 +75,7 @@ def to_vpr(profile: Profile, source: str, age_s: int | None, beamwidth_deg: floa
         heights_m=tuple(map(round, profile.height_m.tolist())),
         relative_db=tuple(profile.db.round(1).tolist()),
         sigmas_db=tuple(profile.sigma_db.round(1).tolist()),
+        slope=slope,
     )
 
 
@@ -76,16 +83,22 @@ def profile_of(vpr: Vpr) -> Profile:
     return Profile(vpr.top_m, vpr.bottom_m, *np.array([vpr.heights_m, vpr.relative_db, vpr.sigmas_db]))
 
 
-def slope_of(message: Message) -> Slope:
+def slope_in_sectors(message: Message) -> VprSlope | None:
     """By the middle of each sector's layer, which is surer than its top, and nearer to the bright band's peak."""
-    if not (sectors := message.sectors):
-        return Slope()
+    if len(sectors := message.sectors) < 2:
+        return None
     middles_m = np.array([s.flh_m - (s.bbt_m or message.bbt_m or 0) / 2 for s in sectors])
-    return Slope(
-        tuple(s.azimuth_from_deg + ((s.azimuth_to_deg - s.azimuth_from_deg) % 360) / 2 for s in sectors),
-        tuple((middles_m - middles_m.mean()).tolist()),
-        sum(s.distance_m or 1 for s in sectors) / len(sectors),
+    return VprSlope(
+        distance_m=max(round(sum(s.distance_m or _USUAL_DISTANCE_M for s in sectors) / len(sectors)), 1),
+        azimuths_deg=tuple(
+            (s.azimuth_from_deg + (s.azimuth_to_deg - s.azimuth_from_deg) % 360 / 2) % 360 for s in sectors
+        ),
+        shifts_m=tuple(map(round, (middles_m - middles_m.mean()).tolist())),
     )
+
+
+def _slope(slope: VprSlope | None) -> Slope:
+    return Slope() if slope is None else Slope(slope.azimuths_deg, slope.shifts_m, slope.distance_m)
 
 
 class Correction(NamedTuple):
@@ -99,7 +112,7 @@ class Correction(NamedTuple):
     def of(cls, message: Message, sweeps: Sequence[Sweep], settings: CorrectionSettings) -> "Correction":
         if (vpr := message.vpr) is None:
             return cls(message, "none")
-        profile, slope = profile_of(vpr), slope_of(message)
+        profile, slope = profile_of(vpr), _slope(vpr.slope)
         tilts = tilts_of(sweeps, vpr.beamwidth_deg, message)
         columns = None if vpr.source == "fitted" else sample_columns(tilts, profile, settings)
         if columns and HarmCheck(columns, columns.beams(profile, slope), profile).is_harmed_by(profile):

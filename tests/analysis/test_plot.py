@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from meltwatch.analysis.climatology.series import stored_profile
-from meltwatch.analysis.figures import captions, choice, profiles, style
+from meltwatch.analysis.figures import before_after, captions, choice, profiles, style
+from meltwatch.analysis.figures.tilt_comparison import compare
 from meltwatch.analysis.inspection import inspect
 from meltwatch.config import RadarSettings
+from meltwatch.pipeline import process
 from meltwatch.science.verdict import Flag, Reason
 from meltwatch.simulation.scene import Scene
 from tests.analysis.messages import json_lines, message
@@ -127,3 +129,16 @@ def test_only_the_concept_needs_no_input(tmp_path, meltwatch):
     assert "at example heights" in (tmp_path / "concept.svg").read_text()
     assert meltwatch("plot")[0] == 2
     assert meltwatch("plot", "--kind", "concept", "-o", tmp_path / "concept.svg" / "inside.png")[0] == 2
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("volume", VOLUMES)
+def test_the_correction_brings_the_drawn_ratios_together(tmp_path, volume):
+    scanned, settings = VOLUMES[volume](), RadarSettings()
+    seen = compare(scanned, settings, process(scanned, settings).message, None)
+    figure = drawn(lambda: before_after.before_after_figure(seen), tmp_path / "figure.png")
+    assert (figure.get_tightbbox().max <= figure.get_size_inches()).all()
+    if volume == "rain":
+        assert [axes.get_title() for axes in figure.axes[3:5]] == ["Ratio to 2.5°, measured", "2.5°, corrected"]
+        before, after = (np.concatenate([line.get_xdata() for line in figure.axes[i].lines]) for i in (3, 7))
+        assert np.abs(after).mean() < np.abs(before).mean() / 3

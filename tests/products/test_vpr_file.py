@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from meltwatch.message import Message
-from meltwatch.products.vpr_file import vpr_file_bytes, vpr_file_name
+from meltwatch.products.vpr_file import vpr_file_bytes, vpr_file_name, vpr_file_names
 from tests.readers.samples import NOON, TRAPPES, saved
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -58,3 +58,26 @@ def test_no_height_no_file():
 
 def test_the_name_is_what_pyrad_searches_for():
     assert fnmatch(vpr_file_name(message()), "frtra/2024-12-17/melting_layer/SAVE_ML/20241217120000*ml_h.nc")
+
+
+@pytest.mark.parametrize(
+    ("file_name", "times"),
+    [
+        ("ukdud_pvol_202412171200.h5", {"120000"}),
+        ("cor-main241217120003.RAW2049", {"120000", "120003"}),
+        ("MLA243521205U.001.nc", {"120500"}),
+        ("2024-12-17--115958.mvol", {"115900", "115958"}),
+        ("2024121712000700dBZ.vol", {"120000", "120007"}),
+        ("KLBB20241217_120001_V06", {"120000", "120001"}),
+        ("bdap_07291_20241216120000_volume.h5", set()),
+    ],
+)
+def test_there_is_a_name_for_each_time_that_pyrad_may_read_from_the_radar_file(file_name, times):
+    sent = message(inputs=[file_name]).model_copy(update={"time": NOON.replace(second=5)})
+    names = vpr_file_names(sent)
+    assert names[0] == vpr_file_name(sent)
+    assert set(names) == {
+        f"frtra/{folder}/20241217{time}_saveml_meltwatch_ml_h.nc"
+        for folder in ("all", "2024-12-17/melting_layer/SAVE_ML")
+        for time in {*times, "120005"}
+    }

@@ -8,7 +8,7 @@ import numpy as np
 
 from meltwatch.message import Message, Vpr
 from meltwatch.science.correction.profile import TYPICAL_THICKNESS_M, Profile, layer_prior, snow_prior
-from meltwatch.vpr import DEFAULT_BEAMWIDTH_DEG, is_snow, profile_of, to_vpr
+from meltwatch.vpr import DEFAULT_BEAMWIDTH_DEG, profile_of, slope_in_sectors, to_vpr
 
 _MEMORY_S = 3600.0  # an earlier profile's weight falls by a factor e in this time
 _OLDEST_S = 3 * _MEMORY_S
@@ -29,6 +29,7 @@ def _choose(message: Message, earlier: list[Message]) -> Vpr | None:
     widths_deg = (other.fit.beamwidth_deg for other in (message, *earlier) if other.fit)
     beamwidth_deg = next(filter(None, widths_deg), DEFAULT_BEAMWIDTH_DEG)  # older messages do not state it
     top_sigma_m = best.flh_sigma_m if best else None
+    slope = slope_in_sectors(message) if best and best.source == "radar" else None
     fits = {
         age_s: other.vpr
         for other in earlier
@@ -36,15 +37,15 @@ def _choose(message: Message, earlier: list[Message]) -> Vpr | None:
         if 0 < (age_s := round((message.time - other.time).total_seconds())) <= _OLDEST_S
     }
     if not fits:
-        return to_vpr(typical, "typical", None, beamwidth_deg, top_sigma_m)
+        return to_vpr(typical, "typical", None, beamwidth_deg, top_sigma_m, slope)
     age_s = min(fits)
-    return to_vpr(_faded(profile_of(fits[age_s]), typical, age_s), "carried", age_s, beamwidth_deg, top_sigma_m)
+    return to_vpr(_faded(profile_of(fits[age_s]), typical, age_s), "carried", age_s, beamwidth_deg, top_sigma_m, slope)
 
 
 def _typical(message: Message) -> Profile | None:
     best, free, ground_m = message.best_estimate, message.layer_free, message.radar.altitude_m
     # Snow that was seen only above the estimated layer says nothing of the ground.
-    if free and is_snow(message) and not (best and ground_m < best.flh_m <= free.from_m):
+    if free and free.phase == "snow" and message.flh_m is None and not (best and ground_m < best.flh_m <= free.from_m):
         return snow_prior(ground_m).profile
     if best is None:
         return None

@@ -14,6 +14,7 @@ from meltwatch.science.correction.through_beam import BeamTables
 from meltwatch.science.correction.tilts import MIN_RHOHV, Tilt, values_at
 
 _ALOFT_M = 1000.0
+_CLUTTER_M = 1500.0  # over the antenna: side lobes see the ground from this high
 _RING_M, _RINGS = 1000.0, 500  # the map has cells of a degree by this length
 _MIN_CORE_CELLS = 4  # among nine neighbours: fewer are a speck of clutter
 
@@ -21,7 +22,9 @@ _MIN_CORE_CELLS = 4  # among nine neighbours: fewer are a speck of clutter
 def convective_dbz(beam_bottom_m: Floats, excess_db: Floats, profile: Profile, settings: CorrectionSettings) -> Floats:
     """The reflectivity over which a gate gives its column away. `excess_db` is what the profile adds there."""
     aloft = beam_bottom_m > (profile.height_m[0] if profile.top_m is None else profile.top_m) + _ALOFT_M
-    return np.where(aloft, settings.convective_aloft_dbz, settings.convective_dbz + np.maximum(excess_db, 0))
+    # Nearer the layer, an error in its height would pass for convection. Far above it, so would any echo.
+    least_dbz = np.where(aloft, settings.convective_aloft_dbz, settings.convective_dbz)
+    return np.asarray(np.maximum(settings.convective_dbz + excess_db, least_dbz))
 
 
 class ConvectiveMap:
@@ -31,6 +34,7 @@ class ConvectiveMap:
         self, tilts: Iterable[Tilt], profile: Profile, tables: BeamTables, settings: CorrectionSettings
     ) -> None:
         marked = np.zeros((360, _RINGS + 1), np.bool_)
+        votes, voters = np.zeros(marked.shape, np.uint8), np.zeros(_RINGS + 1, np.uint8)
         for sweep, beam in (tilt for tilt in tilts if "DBZH" in tilt.sweep.moments):
             height_m, sigma_m = beam.height_m(sweep.range_m), beam.sigma_m(sweep.range_m)
             limit_dbz = convective_dbz(height_m - 2 * sigma_m, -tables.look_up(height_m, sigma_m)[0], profile, settings)
@@ -43,7 +47,13 @@ class ConvectiveMap:
             if ray.size and "RHOHV" in sweep.moments:
                 weather = ~(values_at(sweep, "RHOHV", ray, gate) < MIN_RHOHV)
                 ray, gate = ray[weather], gate[weather]
-            marked[_degrees(sweep.azimuth_deg)[ray], _rings(beam, sweep.range_m)[gate]] = True
+            rings, low = _rings(beam, sweep.range_m), height_m < max(profile.height_m[0], beam.altitude_m + _CLUTTER_M)
+            degree, ring, voting = _degrees(sweep.azimuth_deg)[ray], rings[gate], low[gate]
+            marked[degree[~voting], ring[~voting]] = True
+            votes[degree[voting], ring[voting]] += 1  # once to a cell, however many gates it has
+            voters[rings[low]] += 1
+        # Clutter is strong too, but only in the lowest of the tilts that pass over it.
+        marked |= votes > voters // 2
         cores = marked & (_neighbours(marked) >= _MIN_CORE_CELLS)
         self._cells = _neighbours(cores) > 0 if cores.any() else None
 

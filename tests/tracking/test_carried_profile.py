@@ -1,0 +1,47 @@
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from meltwatch.message import LayerFree, Message
+from meltwatch.science.settings import TrackingSettings
+from meltwatch.simulation.scene import Scene
+from meltwatch.tracking.estimate import with_best_estimate
+from tests.science.volumes import answer
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    return with_best_estimate(answer(Scene(bright_band_db=11)), (), None, TrackingSettings())
+
+
+def blind(fitted, minutes, earlier=(), model_m=None, **fields):
+    time = fitted.time + timedelta(minutes=minutes)
+    message = Message(radar=fitted.radar, time=time, status="insufficient_data", **fields)
+    return with_best_estimate(message, earlier, model_m, TrackingSettings())
+
+
+def test_a_fitted_profile_is_carried_and_fades_into_the_typical_one(fitted):
+    soon, later, typical = (blind(fitted, minutes, [fitted], 2000).vpr for minutes in (5, 120, 200))
+    assert [(v.source, v.age_s) for v in (soon, later, typical)] == [
+        ("carried", 300),
+        ("carried", 7200),
+        ("typical", None),
+    ]
+    np.testing.assert_allclose(soon.relative_db, fitted.vpr.relative_db, atol=0.7)
+    assert max(soon.relative_db) > max(later.relative_db) > max(typical.relative_db)
+    assert sum(soon.sigmas_db) < sum(later.sigmas_db) < sum(typical.sigmas_db)
+    assert {vpr.beamwidth_deg for vpr in (soon, later, typical)} == {1.1}
+
+
+def test_the_profile_hangs_on_the_estimate(fitted):
+    message = blind(fitted, 0, model_m=1700)
+    assert (message.vpr.top_m, message.vpr.bottom_m) == (1700, 1200)
+    assert message.vpr.top_sigma_m == message.best_estimate.flh_sigma_m
+
+
+def test_without_an_estimate_there_is_a_profile_only_in_snow(fitted):
+    rain, snow = (blind(fitted, 0, layer_free=LayerFree(from_m=250, to_m=2500, phase=p)) for p in ("rain", "snow"))
+    assert rain.vpr is None
+    assert (snow.vpr.source, snow.vpr.top_m, snow.vpr.heights_m[0]) == ("typical", None, 194)
+    assert blind(fitted, 0, model_m=0).vpr.relative_db == snow.vpr.relative_db
