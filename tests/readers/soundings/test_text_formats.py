@@ -45,6 +45,12 @@ SOUNDINGS = {
     "Météo-France": (meteofrance(), LAUNCH),
     "Météo-France in m²/s²": (meteofrance(per_metre=9.80665), LAUNCH),
     "Météo-France from a spreadsheet": (meteofrance("7145").replace(",", ";").replace(".", ","), LAUNCH),
+    "Météo-France from pandas": (
+        meteofrance()
+        .replace("numer_sta,date", "date,Numer Sta")
+        .replace("07145,20241216231500", "20241216231500.0,7145"),
+        LAUNCH,
+    ),
     "Météo-France gzipped": (gzip.compress(meteofrance().encode()), LAUNCH),
     "Météo-France with a position": (
         meteofrance("99999").replace("nb_niv", "nb_niv,lat,lon").replace("500,10", "500,10,48.77,2.01"),

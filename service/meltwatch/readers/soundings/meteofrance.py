@@ -15,8 +15,9 @@ from meltwatch.readers.soundings import air, columns
 from meltwatch.readers.soundings.levels import HEIGHTS_M, Contents, Level, Position, Reports
 from meltwatch.readers.tables.csv_file import TIME, Table
 
-_START = re.compile(r"""^[ "']*numer_sta\b""", re.MULTILINE | re.IGNORECASE)
-_HEADER = re.compile(r"""[ "']*(?!mq\b)[A-Za-z]""")
+_STATION = re.compile(r"\bnumer[_ ]?sta\b", re.IGNORECASE)
+_NUMBER = re.compile(r"""(^|[\s,;|"'])-?\d""")
+_WORD = re.compile(r"\b(?!mq\b)[A-Za-z]")  # mq marks a missing value
 _HEIGHT = replace(columns.LEVEL_HEIGHT, plausible=(-5000, HEIGHTS_M[1] * air.GRAVITY_M_S2), required=True)
 _OF_LAUNCH = (TIME, columns.PLATFORM, columns.LATITUDE, columns.LONGITUDE)
 _OF_LEVEL = (_HEIGHT, replace(columns.TEMPERATURE, required=True), *columns.AIR)
@@ -32,23 +33,23 @@ _STATIONS: dict[str, Position] = {
 
 def recognises(text: str) -> bool:
     head = _lines(text[:20_000])
-    if (start := next((index for index, line in enumerate(head) if _START.match(line)), None)) is None:
+    if (start := next((index for index, line in enumerate(head) if _STATION.search(line)), None)) is None:
         return False
-    return "geop" in head[start].lower() or any(map(_HEADER.match, head[start + 2 : start + 4]))
+    return "geop" in head[start].lower() or any(map(_is_header, head[start + 2 : start + 4]))
 
 
 def read(source: str, text: str) -> Contents:
     lines = _lines(text)
-    headers = [index for index, line in enumerate(lines) if _HEADER.match(line)]
+    headers = [index for index, line in enumerate(lines) if _is_header(line)]
     blocks = list(zip(headers, [*headers[1:], len(lines)], strict=True))
     soundings: list[Reports] = []
     contents = Contents("Météo-France CSV", {}, soundings)
     for block, following in zip(blocks, [*blocks[1:], None], strict=True):
-        if not _START.match(lines[block[0]]):
+        if not _STATION.search(lines[block[0]]):
             continue
         of_levels = block if sum(bool(line.strip(" ,;\t")) for line in lines[slice(*block)]) > 2 else following
         try:
-            if of_levels is None or (of_levels != block and _START.match(lines[of_levels[0]])):
+            if of_levels is None or (of_levels != block and _STATION.search(lines[of_levels[0]])):
                 raise RefusedError(f"truncated: no levels follow line {block[0] + 1}")
             launch = Table(source, "\n".join(lines[slice(*block)]), _OF_LAUNCH, block[0] + 1)
             table = Table(source, "\n".join(lines[slice(*of_levels)]), _OF_LEVEL, of_levels[0] + 1)
@@ -57,6 +58,10 @@ def read(source: str, text: str) -> Contents:
         except (RefusedError, InputError) as error:
             contents.faults.append(error.cause if isinstance(error, InputError) else str(error))
     return contents
+
+
+def _is_header(line: str) -> bool:
+    return bool(_WORD.search(line)) and not _NUMBER.search(line)
 
 
 def _lines(text: str) -> list[str]:

@@ -10,7 +10,7 @@ _SPREADSHEET_ERROR = re.compile(r"#[a-z0-9/]+[!?]")  # such as #DIV/0!
 _NUMBER = re.compile(r"([+-]?[\d.,' ]*\d[.,]?(?:e[+-]?\d+)?) ?([^\d.,]*)")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([.,' ])\d{3})(?:\1\d{3})*")
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([/.-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d)")
-_COMPACT_TIME = re.compile(r"((?:19|20)\d{6})[ T_]?(\d{2}|\d{4}|\d{6})z?", re.IGNORECASE)
+_COMPACT_TIME = re.compile(r"((?:19|20)\d{6})[ T_]?(\d{2}|\d{4}|\d{6})(?:z|[.,]0)?", re.IGNORECASE)
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
 _TIME_FIX = "write it as 2024-12-17T07:00Z"
 
