@@ -1,4 +1,4 @@
-"""`lookup` on a spool folder, and the programs in docs/lookup.md."""
+"""`lookup` on a spool folder, and the programs in the docs."""
 
 import contextlib
 import re
@@ -19,8 +19,9 @@ from meltwatch.lookups.client import lookup
 from tests.analysis.messages import message
 from tests.daemon.feed import START
 
-PAGE = (Path(__file__).parents[2] / "docs" / "lookup.md").read_text()
-ASKING, CONSUMING = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+DOCS = Path(__file__).parents[2] / "docs"
+ASKING = re.search(r"```python\n(.*?)```", (DOCS / "lookup.md").read_text(), re.DOTALL)[1]
+CONSUMING = re.search(r"## Consuming the spool.*?```python\n(.*?)```", (DOCS / "message.md").read_text(), re.DOTALL)[1]
 
 
 def publish(spool, *messages):
