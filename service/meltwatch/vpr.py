@@ -11,10 +11,10 @@ from meltwatch.message import Message, Vpr, VprSlope
 from meltwatch.radar import Floats, Sweep, Volume
 from meltwatch.science.beam import Beam
 from meltwatch.science.correction.columns import sample_columns
-from meltwatch.science.correction.fit import fit_profile
 from meltwatch.science.correction.gates import Corrector, Planes
 from meltwatch.science.correction.harm import HarmCheck
 from meltwatch.science.correction.profile import TYPICAL_THICKNESS_M, Profile, Slope, layer_prior, snow_prior
+from meltwatch.science.correction.profile_fit import fit_profile
 from meltwatch.science.correction.settings import CorrectionSettings
 from meltwatch.science.correction.tilts import Tilt
 
