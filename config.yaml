@@ -8,9 +8,10 @@ spool:
   directory: var/spool      # messages/ has one file per volume, latest/ the newest of each radar
   retention_days: 7         # for messages that no consumer deletes
   vpr_files: false          # true adds the melting-layer file that pyrad's VPR step reads
+  corrected_volumes: false  # true adds each volume's corrected reflectivity, as ODIM_H5
 
 state:
-  directory: var/state      # what was read and published; keep it on a local disk
+  directory: var/state      # what was read and published, and copies of recent files; keep it on a local disk
 
 http:
   host: 127.0.0.1           # /metrics, /healthz, /readyz, and the status page at /

@@ -1,6 +1,7 @@
 """Small simulated volumes, as the files that a radar would deliver."""
 
 import io
+import tarfile
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -25,6 +26,10 @@ FLH_M = 2000.0
 
 def time_of(cycle: int) -> datetime:
     return START + timedelta(minutes=5 * cycle)
+
+
+def present_cycle() -> int:
+    return (datetime.now(UTC) - START) // timedelta(minutes=5)
 
 
 def name_of(cycle: int, revision: int = 1, radar: str = "frtra") -> str:
@@ -75,6 +80,16 @@ def edited(file: File, **groups: Mapping[str, object]) -> File:
         for group, attributes in groups.items():
             opened[group].attrs.update(attributes)
     return file[0], image.getvalue()
+
+
+def tar(name: str, files: Iterable[File]) -> File:
+    packed = io.BytesIO()
+    with tarfile.open(fileobj=packed, mode="w:gz") as archive:
+        for member, data in files:
+            info = tarfile.TarInfo(member)
+            info.size = len(data)
+            archive.addfile(info, io.BytesIO(data))
+    return name, packed.getvalue()
 
 
 def deliver(folder: Path, files: Iterable[File]) -> list[Path]:

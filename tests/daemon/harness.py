@@ -1,7 +1,9 @@
 """The installed `meltwatch run` as a real process, for tests and benchmarks."""
 
+import html
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -19,6 +21,7 @@ from prometheus_client.parser import text_string_to_metric_families
 T = TypeVar("T")
 
 MELTWATCH = str(Path(sys.executable).with_name("meltwatch"))
+FAULTS = {"PYTHONPATH": str(Path(__file__).with_name("faults"))}
 _HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -178,6 +181,11 @@ class Daemon:
                 return response.status, response.read().decode()
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()
+
+    def page(self, route: str = "/") -> str:
+        """The words of a page, with a space for each tag."""
+        main = self.get(route)[1].partition("<main")[2].partition("</main>")[0]
+        return " ".join(html.unescape(re.sub("<[^>]*>", " ", main)).split())
 
     def metrics(self, prefix: str = "") -> dict[tuple[str, tuple[tuple[str, str], ...]], float]:
         lines = [line for line in self.get("/metrics")[1].splitlines() if line.startswith(prefix)]  # parsing is slow

@@ -11,6 +11,7 @@ import pytest
 
 from meltwatch.message import Message
 from meltwatch.products.profile_archive import read_profile
+from meltwatch.products.vpr_file import vpr_file_names
 from meltwatch.simulation.scene import Scene
 from tests.daemon import feed
 from tests.daemon.feed import deliver, name_of, odim, pam, volume
@@ -129,7 +130,9 @@ def test_optional_outputs_and_own_folders_inside_the_input(daemon):
         assert daemon.metric("files_total", outcome="unreadable") == 0
         daemon.stop()
 
-    assert len(list((daemon.spool / "vpr").rglob("*.nc"))) == 2
+    names = {name for message in daemon.messages() for name in vpr_file_names(Message.model_validate(message))}
+    assert set((daemon.spool / "vpr").rglob("*.nc")) == {daemon.spool / "vpr" / name for name in names}
+    assert len(names) >= 2
     times = sorted(read_profile(path)[1] for path in (daemon.input / "profiles").rglob("*.json"))
     assert times == [feed.time_of(0), feed.time_of(1)]
 

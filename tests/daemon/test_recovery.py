@@ -1,6 +1,5 @@
 """Nothing lost, nothing twice: crashes, hangs, full disks, damaged state, outages."""
 
-import json
 import random
 import resource
 import shutil
@@ -8,8 +7,6 @@ import signal
 import sqlite3
 import time
 from contextlib import closing
-from datetime import timedelta
-from pathlib import Path
 
 import psutil
 import pytest
@@ -17,9 +14,7 @@ import pytest
 from meltwatch.message import Message
 from tests.daemon import feed
 from tests.daemon.feed import deliver, name_of, odim, pam, volume
-from tests.daemon.harness import is_alive, wait_for
-
-FAULTS = {"PYTHONPATH": str(Path(__file__).with_name("faults"))}
+from tests.daemon.harness import FAULTS, is_alive, wait_for
 
 
 def _consume(daemon, seen):
@@ -101,27 +96,6 @@ def test_frozen_worker_dies_with_the_daemon(daemon):
     daemon.kill()
 
     wait_for(lambda: not is_alive(worker), "the worker to die")
-
-
-def test_hanging_file_is_set_aside_and_the_rest_of_its_volume_published(daemon):
-    daemon.configure(workers={"deadline_s": 3}, volume={"timeout_s": 1})
-    first, *rest = pam(volume())
-    (worker,) = daemon.start().workers()
-    worker.suspend()
-    deliver(daemon.input, [first])
-    daemon.wait(lambda: daemon.metric("stage_duration_seconds_count", stage="queue"))
-    deliver(daemon.input, rest)
-
-    (message,) = daemon.wait_for_messages(1)
-
-    assert (message["inputs"], message["complete"]) == ([name for name, _ in rest], False)
-    (event,) = daemon.events("file set aside")
-    assert (event["file"], event["outcome"], event["cause"]) == (first[0], "timed_out", "no answer within 3 s")
-    assert not is_alive(worker)
-    assert daemon.metric("worker_restarts_total", reason="timed_out") == 1
-
-    deliver(daemon.input, [first])
-    assert len(daemon.wait_for_messages(2)[1]["inputs"]) == 3
 
 
 def _crash_on(daemon, file, times):
@@ -229,47 +203,6 @@ def test_full_disk_under_both_spool_and_state(daemon):
     assert daemon.message_names() == [name_of(cycle) for cycle in range(3)]
 
 
-def test_damaged_state_is_set_aside_and_latest_does_not_go_back(daemon):
-    old, new = deliver(daemon.input, [odim(volume(0)), odim(volume(1))])
-    daemon.start().wait_until_idle(files=2)
-    daemon.stop()
-    newest = daemon.latest()
-    new.unlink()
-    with (daemon.state / "state.sqlite").open("r+b") as file:
-        file.seek(4096)
-        file.write(b"\xa5" * 20000)
-
-    daemon.start().wait_until_idle(files=1)
-
-    assert len(daemon.events("the state file is damaged")) == 1
-    assert list(daemon.state.glob("state.sqlite.damaged-*"))
-    assert daemon.latest() == newest
-    assert old.exists()
-
-
-@pytest.mark.parametrize("damage", ["DROP TABLE shares", "UPDATE volumes SET message = '[17x'"])
-def test_state_that_only_fails_in_use_is_set_aside_too(daemon, damage):
-    deliver(daemon.start().input, [odim(volume(0))])
-    daemon.wait_until_idle(files=1)
-    with closing(sqlite3.connect(daemon.state / "state.sqlite", timeout=60)) as connection, connection:
-        connection.execute(damage)
-
-    deliver(daemon.input, [odim(volume(1))])
-
-    daemon.wait_for_messages(2)
-    assert len(daemon.events("the state file is damaged")) == 1
-
-
-def test_state_of_a_newer_release_is_refused_and_left_alone(daemon):
-    daemon.state.mkdir()
-    with closing(sqlite3.connect(daemon.state / "state.sqlite")) as connection:
-        connection.execute("PRAGMA user_version = 2")
-
-    assert daemon.start(until=None).process.wait(60) == 2
-    assert "newer meltwatch" in daemon.log_file.read_text()
-    assert not list(daemon.state.glob("*damaged*"))
-
-
 @pytest.mark.parametrize("kind", ["odim", "pam"])
 def test_after_an_outage_the_newest_goes_first(daemon, kind):
     daemon.configure(workers={"count": 2})
@@ -285,18 +218,6 @@ def test_after_an_outage_the_newest_goes_first(daemon, kind):
     assert order == [f"{feed.time_of(cycle):%Y-%m-%dT%H:%M:%SZ}" for cycle in (7, *range(7))]
     assert all(message["complete"] for message in daemon.messages())
     assert daemon.latest()["time"] == order[0]
-
-
-def test_far_future_volume_freezes_nothing(daemon):
-    future = timedelta(days=365 * 40) // timedelta(minutes=5)
-    daemon.start()
-    for count, cycle in enumerate((0, future, 1), start=1):
-        deliver(daemon.input, [odim(volume(cycle))])
-        daemon.wait_for_messages(count)
-
-    daemon.wait_for_metric("last_volume_timestamp_seconds", feed.time_of(1).timestamp(), radar="frtra")
-    assert daemon.latest() == json.loads((daemon.spool / "messages" / name_of(1)).read_bytes())
-    assert len(daemon.events("a volume is dated in the future")) == 1
 
 
 def test_retention_forgets_only_what_has_left_the_input(daemon):

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from meltwatch.config.sections import (
     ArchiveSettings,
+    DriftSettings,
     HttpSettings,
     InputSettings,
     LoggingSettings,
@@ -38,6 +39,7 @@ class Overridable(Section):
     tracking: TrackingSettings = TrackingSettings()
     profiles: ProfileSettings = ProfileSettings()
     correction: CorrectionSettings = CorrectionSettings()
+    drift: DriftSettings = DriftSettings()
 
 
 class RadarSettings(Overridable, Calibration):

@@ -41,6 +41,10 @@ class SpoolSettings(Section):
     """Messages that no consumer deleted are removed this long after their publication."""
     vpr_files: bool = False
     """Also publish the CfRadial melting-layer file that pyrad's VPR step reads, under `vpr/`."""
+    corrected_volumes: bool = False
+    """After each message, also publish the volume's corrected reflectivity as ODIM_H5, under `corrected/`."""
+    corrected_retention_days: float = Field(1.0, gt=0, le=36500)
+    """Corrected volumes are large, and are removed this long after their publication."""
 
 
 class StateSettings(Section):
@@ -48,6 +52,8 @@ class StateSettings(Section):
     """Holds the record of what was read and published. Keep it on a local disk."""
     retention_days: float = Field(7.0, gt=0, le=36500)
     """The records of files, set aside or not, and of their volumes outlive the files by at least this long."""
+    max_copies_mb: float = Field(1000.0, ge=0, le=1e6)
+    """Room for copies of recent input files, which stand in for those that are replaced or deleted. 0: no copies."""
 
 
 class HttpSettings(Section):
@@ -68,11 +74,20 @@ class VolumeSettings(Section):
     """Number of sweeps with RHOHV in a cycle. Unset: the header's count, else learned from earlier cycles."""
 
 
+class DriftSettings(Section):
+    max_zdr_change_db: float = Field(0.5, gt=0, le=20)
+    """Warn when the measured ZDR bias is further than this from the radar's own `zdr_bias_db`."""
+    min_rhohv_in_rain: float = Field(0.97, ge=0, le=1)
+    """Warn when RHOHV in rain is lower."""
+    max_phidp_change_deg: float = Field(15.0, gt=0, le=180)
+    """Warn when the measured PHIDP offset is further than this from the radar's own `phidp_offset_deg`, if set."""
+
+
 class WorkerSettings(Section):
     count: int = Field(2, ge=1, le=256)
     """Number of processes that read files and fit volumes."""
     deadline_s: float = Field(60.0, gt=0, le=DAY_S)
-    """A worker that spends longer on one file or volume is killed."""
+    """A worker that spends longer on a file or volume is killed. Two longer tries follow."""
 
 
 class ModelSettings(Section):

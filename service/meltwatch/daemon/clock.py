@@ -2,7 +2,12 @@
 
 import time
 
-_FUTURE_TOLERANCE_S = 3600
+_CLOCK_ERROR_S = 120  # between a radar and this host
+
+
+def latest_lead_s(cycle_s: int) -> int:
+    """How far a volume can be dated ahead of the clock: its nominal time may be the end of a cycle just begun."""
+    return cycle_s + _CLOCK_ERROR_S
 
 
 class Clock:
@@ -18,4 +23,4 @@ class Clock:
 
     def latest_plausible_s(self, cycle_s: int) -> float:
         """A volume dated after this comes from a wrong clock. It is published, but never counts as the newest."""
-        return self.wall_s() + max(_FUTURE_TOLERANCE_S, cycle_s)
+        return self.wall_s() + latest_lead_s(cycle_s)

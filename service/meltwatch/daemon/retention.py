@@ -21,6 +21,8 @@ from meltwatch.products.profile_archive import is_profile
 
 _STEP = 200  # files or records between two turns of the main loop
 _LONGEST_PAUSE_S = 600.0
+_COPIES_PAUSE_S = 60.0
+_CROWDED_PAUSE_S = 2.0
 
 
 class Retention:
@@ -40,6 +42,7 @@ class Retention:
         self._clock = clock
         self._also = also
         self._next_archive_s = 0.0
+        self._copies_tidied_s = clock.now_s()
         self._round: Iterator[None] | None = None
         self._next_round_s = clock.now_s() + min(self._pause_s, 10.0)
 
@@ -51,6 +54,7 @@ class Retention:
     def _pause_s(self) -> float:
         config = self._config
         shortest_days = min(section.retention_days for section in (config.spool, config.state, config.archive))
+        shortest_days = min(shortest_days, config.spool.corrected_retention_days)
         return min(max(shortest_days * DAY_S / 4, 0.5), _LONGEST_PAUSE_S)
 
     def reconfigure(self, config: Config) -> None:
@@ -58,6 +62,10 @@ class Retention:
         self._next_round_s = min(self._next_round_s, self._clock.now_s() + self._pause_s)
 
     def advance(self) -> None:
+        copies, now_s = self._files.copies, self._clock.now_s()
+        if now_s > self._copies_tidied_s + (_CROWDED_PAUSE_S if copies.is_crowded else _COPIES_PAUSE_S):
+            self._copies_tidied_s = now_s
+            copies.tidy(self._ledger.files_in_use())
         if self._round is None and self._clock.now_s() >= self._next_round_s:
             self._round = self._steps()
         if self._round and next(self._round, "over"):
@@ -67,6 +75,9 @@ class Retention:
         config = self._config
         for name in ("messages", "vpr"):
             yield from self._expire(config.spool.directory / name, config.spool.retention_days, _is_output)
+        if config.spool.corrected_volumes:
+            days = config.spool.corrected_retention_days
+            yield from self._expire(config.spool.directory / "corrected", days, lambda path: path.suffix == ".h5")
         # Another daemon may be about to rename what it staged, so only the long abandoned go.
         yield from self._expire(config.spool.directory / "tmp", max(config.spool.retention_days, 30), lambda path: True)
         if config.archive.directory and self._clock.now_s() >= self._next_archive_s:
@@ -111,13 +122,17 @@ class Retention:
                 for path, was_gone in due:
                     gone = _is_gone(path)
                     if gone and was_gone:
-                        forgotten.append((path, self._ledger.forget_file(path)[0]))
+                        forgotten.append((path, self._ledger.stamp(path)))
+                        self._ledger.forget_file(path)
                     else:
                         self._ledger.note_check(path, self._clock.now_s(), gone=gone)
             for path, stamp in forgotten:
                 if stamp:
                     intake.forget(path, stamp)
             yield
+        with self._ledger.transaction():
+            self._ledger.forget_replaced(before_s)
+            self._ledger.cycles.forget_missed(self._clock.wall_s() - keep_s)
         looked_at = _STEP
         while looked_at == _STEP:
             with self._ledger.transaction():

@@ -18,9 +18,11 @@ from meltwatch.daemon.loop import Loop, Tag
 from meltwatch.daemon.monitoring import web
 from meltwatch.daemon.monitoring.metrics import Metrics
 from meltwatch.daemon.monitoring.notify import Notifier
+from meltwatch.daemon.monitoring.past import Past
 from meltwatch.daemon.monitoring.status import Snapshot
 from meltwatch.daemon.state import state_file
 from meltwatch.errors import UsageError
+from meltwatch.tracking.model_store import ModelStore
 from meltwatch.volumes.loading import PRELOAD
 from meltwatch.workers.pool import EndReason, Pool
 
@@ -34,6 +36,8 @@ class Service:
         self._reload_wanted = False
         self._clock = Clock()
         self._notifier = Notifier()
+        self._models = ModelStore()
+        self._past = Past(config, self._models)
         now_s = self._clock.wall_s()
         self._snapshot = Snapshot(now_s, now_s, version("meltwatch"), not_ready=("starting",))
         self._metrics = Metrics(lambda: self._snapshot)
@@ -51,7 +55,7 @@ class Service:
             self._bell,
             self._handling_signals(),
             state_file.locked(config.state.directory),
-            web.serving(config.http, lambda: self._snapshot, self._metrics.registry) as port,
+            web.serving(config.http, lambda: self._snapshot, self._metrics.registry, self._past) as port,
         ):
             host = f"[{config.http.host.strip('[]')}]" if ":" in config.http.host else config.http.host
             log.info(
@@ -78,22 +82,24 @@ class Service:
             try:
                 self._serve()
             except sqlite3.DatabaseError as again:
-                raise OSError(f"the state in {directory} is damaged for the second time: {again}") from None
+                raise OSError(f"a new state in {directory} fails too: {again}") from None
 
     def _serve(self) -> None:
         config = self._config
-        preload = (*PRELOAD, "meltwatch.daemon.publishing.worker_jobs")
+        preload = (*PRELOAD, "meltwatch.daemon.intake.reading", "meltwatch.daemon.publishing.worker_jobs")
         pool: Pool[Tag] = Pool(
             config.workers.count, config.workers.deadline_s, preload=preload, on_end=self._worker_ended
         )
+        correcting: Pool[None] = Pool(0, config.workers.deadline_s, preload=preload, on_end=self._worker_ended)
         sleep_s = min(_LONGEST_SLEEP_S, self._notifier.watchdog_interval_s or _LONGEST_SLEEP_S)
         with (
             pool,
+            correcting,
             contextlib.closing(state_file.connect(config.state.directory)) as connection,
-            Loop(config, connection, pool, self._metrics, self._clock, self._wake) as loop,
+            Loop(config, connection, pool, correcting, self._models, self._metrics, self._clock, self._wake) as loop,
         ):
             while True:
-                answers = pool.wait(min(sleep_s, loop.idle_s), self._alarm)
+                answers = pool.wait(min(sleep_s, loop.idle_s), self._alarm, *correcting.sockets)
                 with contextlib.suppress(BlockingIOError):
                     self._alarm.recv(1 << 16)
                 if self._signal:
@@ -118,6 +124,7 @@ class Service:
             self._snapshot = replace(self._snapshot, config_refusal=str(error))
         else:
             loop.reconfigure(self._config)
+            self._past.config = self._config
             log.configure(self._config.logging)
             log.info("configuration reloaded", changed=", ".join(changed) or "nothing")
             if need_restart:

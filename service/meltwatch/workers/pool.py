@@ -67,6 +67,7 @@ class _Worker(Generic[T]):
         self.incoming = bytearray()
         self.warm = False
         self.job: tuple[T] | None = None
+        self.allowed_s = _START_DEADLINE_S
         self.jobs_done = 0
         self.answered_s = 0.0
         self.since_s = time.monotonic()
@@ -138,23 +139,31 @@ class Pool(Generic[T]):
         return sum(worker.job is not None for worker in self._workers)
 
     @property
+    def sockets(self) -> list[socket.socket]:
+        """For another pool's `wait`, so that news from this one ends it too."""
+        return [worker.socket for worker in self._workers]
+
+    @property
     def has_room(self) -> bool:
         return self.busy < self.count and any(worker.idle for worker in self._workers)
 
-    def submit(self, tag: T, function: Callable[..., object], *arguments: object) -> None:
-        """Start a job; `has_room` must hold. It goes to the worker that answered last, whose caches are the warmest."""
+    def submit(self, tag: T, function: Callable[..., object], *arguments: object, deadlines: float = 1) -> None:
+        """Start a job that may take this many deadlines; `has_room` must hold.
+
+        It goes to the worker that answered last, whose caches are the warmest.
+        """
         worker = max((worker for worker in self._workers if worker.idle), key=lambda worker: worker.answered_s)
         worker.outgoing += frame((function, arguments))
-        worker.job, worker.since_s = (tag,), time.monotonic()
+        worker.job, worker.since_s, worker.allowed_s = (tag,), time.monotonic(), deadlines * self.deadline_s
         with contextlib.suppress(OSError):  # a dead worker is found by the next wait
             del worker.outgoing[: worker.socket.send(worker.outgoing)]
 
-    def wait(self, timeout_s: float, wake: socket.socket | None = None) -> list[Finished[T]]:
-        """Return at the first news from a worker, at a deadline, when `wake` is readable, or after the timeout."""
+    def wait(self, timeout_s: float, *wake: socket.socket) -> list[Finished[T]]:
+        """Return at the first news from a worker, at a deadline, when a `wake` is readable, or after the timeout."""
         self._keep_staffed()
         with selectors.PollSelector() as selector:
-            if wake:
-                selector.register(wake, selectors.EVENT_READ)
+            for link in wake:
+                selector.register(link, selectors.EVENT_READ)
             for worker in self._workers:
                 writing = selectors.EVENT_WRITE if worker.outgoing else 0
                 selector.register(worker.socket, selectors.EVENT_READ | writing)
@@ -164,8 +173,7 @@ class Pool(Generic[T]):
         return answers
 
     def _time_left_s(self, worker: _Worker[T]) -> float:
-        allowed_s = float("inf") if worker.idle else self.deadline_s if worker.warm else _START_DEADLINE_S
-        return worker.since_s + allowed_s - time.monotonic()
+        return float("inf") if worker.idle else worker.since_s + worker.allowed_s - time.monotonic()
 
     def _attend(self, worker: _Worker[T]) -> Finished[T] | None:
         try:
@@ -174,7 +182,7 @@ class Pool(Generic[T]):
             return self._lose(worker, "crashed", f"the worker crashed ({_manner_of_death(worker.process)})")
         if reply is None:
             late = self._time_left_s(worker) <= 0
-            return self._lose(worker, "timed_out", f"no answer within {self.deadline_s:g} s") if late else None
+            return self._lose(worker, "timed_out", f"no answer within {worker.allowed_s:g} s") if late else None
         job, worker.job = worker.job, None
         if job is None:
             worker.warm, self.failed_starts = True, 0

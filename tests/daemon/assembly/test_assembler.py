@@ -56,8 +56,8 @@ class Bench:
         self.clock.time_s += seconds
         self.assembler.advance(horizon_s)
         released = []
-        while self.assembler.peek():
-            volume = self.assembler.take()
+        while volume := self.assembler.peek():
+            self.assembler.take(volume)
             plan = Plan([ref.info for ref in self.ledger.shares(volume.key)])
             cycle = (volume.key.time_s - START_S) // 300
             released.append((cycle, len(plan.sweeps), self.assembler.is_complete(volume, plan)))

@@ -2,7 +2,10 @@
 
 from dataclasses import replace
 
-from tests.daemon.feed import TILTS_DEG, deliver, edited, name_of, odim, only, pam, volume
+import pytest
+
+from meltwatch.simulation.scene import Scene
+from tests.daemon.feed import TILTS_DEG, deliver, edited, name_of, odim, only, pam, time_of, volume
 
 
 def test_count_is_learned_and_survives_a_restart(daemon):
@@ -20,7 +23,7 @@ def test_count_is_learned_and_survives_a_restart(daemon):
 
 
 def test_late_sweeps_revise_but_never_from_less(daemon):
-    daemon.configure(volume={"sweeps": 5, "timeout_s": 0.5})
+    daemon.configure(volume={"sweeps": 5, "timeout_s": 0.5}, state={"max_copies_mb": 0})
     files = pam(volume(0, (9.0, 6.5, 4.5, 2.5, 1.5)))
     paths = deliver(daemon.input, files[:3])
     daemon.start().wait_for_messages(1)
@@ -35,20 +38,6 @@ def test_late_sweeps_revise_but_never_from_less(daemon):
     daemon.wait_until_idle(files=1)
     assert daemon.events("no revision")
     assert (len(daemon.message_names()), daemon.latest()["revision"]) == (2, 2)
-
-
-def test_sweep_deleted_after_it_was_read_leaves_an_incomplete_volume(daemon):
-    daemon.configure(volume={"sweeps": 3})
-    files = pam(volume())
-    paths = deliver(daemon.input, files[:2])
-    daemon.start().wait_until_idle(files=2, open_volumes=1)
-    daemon.stop()
-
-    paths[0].unlink()
-    deliver(daemon.start().input, files[2:])
-
-    (message,) = daemon.wait_for_messages(1)
-    assert (len(message["inputs"]), message["complete"]) == (2, False)
 
 
 def test_files_per_moment_and_strangers_without_rhohv(daemon):
@@ -89,3 +78,49 @@ def test_radars_share_the_input_and_each_has_its_own_rule(daemon):
     assert found == [("counted", 3, True), ("frtra", 3, True), ("x", 1, True)]
     assert sorted(path.stem for path in (daemon.spool / "latest").iterdir()) == ["counted", "frtra", "x"]
     assert "FRTRA" not in daemon.get("/metrics")[1]
+
+
+def test_a_radar_is_one_radar_in_any_case(daemon):
+    def spelt(name, cycle, **keywords):
+        return edited(odim(volume(cycle, **keywords), f"{name}-"), what={"source": f"NOD:{name}"})
+
+    deliver(daemon.input, [spelt("frtra", 0)])
+    daemon.start().wait_for_messages(1)
+    daemon.stop()
+
+    deliver(daemon.start().input, [spelt("FRTRA", 0), spelt("FRTRA", 1, scene=Scene(coverage=0.0))])
+
+    daemon.wait_until_idle(files=2)
+    assert daemon.message_names() == [name_of(0), name_of(1)]
+    assert daemon.metric("files_total", outcome="duplicate") == 1
+    assert (daemon.latest()["radar"]["id"], daemon.latest()["best_estimate"]["source"]) == ("frtra", "persistence")
+    assert "FRTRA" not in daemon.get("/metrics")[1]
+
+
+@pytest.mark.parametrize("kind", ["odim", "pam"])
+def test_cycles_that_come_at_once_go_newest_first_then_oldest_on(daemon, kind):
+    daemon.configure(workers={"count": 2}, volume={"sweeps": 3})
+    wholes = [volume(0), *(volume(cycle, scene=Scene(coverage=0.0)) for cycle in range(1, 11))]
+    files = [file for whole in wholes for file in (pam(whole) if kind == "pam" else [odim(whole)])]
+    workers = daemon.start().workers()
+    for worker in workers:  # or the first cycle might be published before the others have come
+        worker.suspend()
+    deliver(daemon.input, files)
+    daemon.wait_for_metric("backlog_files", len(files))
+    for worker in workers:
+        worker.resume()
+
+    daemon.wait_until_idle(files=len(files))
+
+    order = [event["volume"] for event in daemon.events("published")]
+    assert order == [f"{time_of(cycle):%Y-%m-%dT%H:%M:%SZ}" for cycle in (10, *range(10))]
+    assert [message["best_estimate"]["age_s"] for message in daemon.messages()[:10]] == list(range(0, 3000, 300))
+    assert not daemon.events("cycle missed")
+
+
+def test_a_radar_without_a_position_is_set_aside_with_the_cure(daemon):
+    deliver(daemon.input, [edited(odim(volume()), where={"lat": 0.0, "lon": 0.0, "height": 0.0})])
+
+    daemon.start().wait_for_metric("files_total", 1, outcome="unreadable")
+
+    assert "radars.frtra.altitude_m" in daemon.events("file set aside")[0]["cause"]

@@ -37,3 +37,31 @@ if "SEGFAULT_AT_TILT" in os.environ:
                 ctypes.string_at(0)
 
     sys.settrace(crash_in_the_fit)
+
+if "HANG_ONCE_IN" in os.environ:
+    # "survey process": the first call of each, in whichever worker, as a first import does on a slow host.
+
+    def hang(frame, event, argument):
+        name = frame.f_code.co_name
+        if name in os.environ["HANG_ONCE_IN"].split() and frame.f_globals["__name__"].startswith("meltwatch."):
+            mark = Path(os.environ["HANG_MARKS"], name)
+            if not mark.exists():
+                mark.touch()
+                signal.pause()
+
+    if sys.argv[0] == "-c":
+        sys.settrace(hang)
+
+if "HANG_ON_FILE" in os.environ:
+
+    def hang_on_opening(event, arguments):
+        if event == "open" and str(arguments[0]).endswith(os.environ["HANG_ON_FILE"]):
+            signal.pause()
+
+    sys.addaudithook(hang_on_opening)
+
+if "CLOCK_STEP_FILE" in os.environ:
+    import time as clock
+
+    true_time = clock.time
+    clock.time = lambda: true_time() + int(Path(os.environ["CLOCK_STEP_FILE"]).read_text())

@@ -1,16 +1,14 @@
 """The ways in which files reach the input folder."""
 
 import fcntl
-import io
 import os
 import shutil
-import tarfile
 import time
 
 import pytest
 
 from meltwatch.simulation.scene import Scene
-from tests.daemon.feed import deliver, name_of, odim, pam, volume
+from tests.daemon.feed import deliver, name_of, odim, pam, tar, volume
 
 
 def test_every_way_of_delivering_gives_one_message(daemon, tmp_path):
@@ -172,24 +170,33 @@ def test_rescan_finds_files_that_give_no_event(daemon, tmp_path):
     assert len(daemon.wait_for_messages(1)) == 1
 
 
-def _paquet(name, files):
-    packed = io.BytesIO()
-    with tarfile.open(fileobj=packed, mode="w:gz") as tar:
-        for member, data in files:
-            info = tarfile.TarInfo(member)
-            info.size = len(data)
-            tar.addfile(info, io.BytesIO(data))
-    return name, packed.getvalue()
-
-
 def test_overlapping_paquets_publish_each_cycle_once(daemon):
     daemon.configure(volume={"sweeps": 3})
     cycles = [pam(volume(cycle)) for cycle in range(4)]
-    deliver(daemon.start().input, [_paquet("first.tar.gz", [*cycles[0], *cycles[1], ("bad", b"junk"), *cycles[2]])])
+    deliver(daemon.start().input, [tar("first.tar.gz", [*cycles[0], *cycles[1], ("bad", b"junk"), *cycles[2]])])
     daemon.wait_for_messages(3)
 
-    deliver(daemon.input, [_paquet("second.tar.gz", [*cycles[1], *cycles[2], *cycles[3]])])
+    deliver(daemon.input, [tar("second.tar.gz", [*cycles[1], *cycles[2], *cycles[3]])])
 
     daemon.wait_until_idle(files=3)
     assert daemon.message_names() == [name_of(cycle) for cycle in range(4)]
     assert [event["file"] for event in daemon.events("archive member skipped")] == ["first.tar.gz[bad]"]
+
+
+def test_folders_that_cannot_be_read_show_until_they_can(daemon):
+    if os.geteuid() == 0 and not shutil.which("setpriv"):
+        pytest.skip("permissions do not bind root, and setpriv is not installed")
+    unprivileged = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"] if os.geteuid() == 0 else []
+    daemon.configure(model={"directory": "model"})
+    (path,) = deliver(daemon.input / "locked", [odim(volume())])
+    path.parent.chmod(0)
+
+    daemon.start(prefix=unprivileged).wait_for_metric("unreadable_paths", 2)
+
+    page = daemon.page()
+    assert "Needs a look 2 paths cannot be read" in page
+    assert ("/locked Permission denied" in page, "/model No such file" in page) == (True, True)
+    path.parent.chmod(0o755)
+    (daemon.root / "model").mkdir()
+    daemon.wait_for_messages(1)
+    daemon.wait_for_metric("unreadable_paths", 0)

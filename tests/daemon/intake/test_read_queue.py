@@ -8,7 +8,7 @@ def _queue(names, is_wanted=lambda entry: True):
         for radar in ("40", "51"):
             queue.learn(f"T_PAM{sweep}{radar}_20240101000000", radar)
     for name in names:
-        queue.push(Entry(name, Stamp(1, 0, 0), 0.0))
+        queue.push(Entry(name, Stamp(1, 0, 0), 0.0, radar=queue.likely_radar(name)))
     return queue
 
 

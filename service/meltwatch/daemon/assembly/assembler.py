@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from meltwatch.config import Config
 from meltwatch.config.sections import VolumeSettings
 from meltwatch.daemon.assembly.completeness import MEMORY_CYCLES, Wholeness, is_complete, wholeness
+from meltwatch.daemon.assembly.ready_volumes import ReadyVolumes
 from meltwatch.daemon.clock import Clock
 from meltwatch.daemon.state.ledger import Ledger
 from meltwatch.daemon.state.records import Makeup
@@ -31,11 +32,20 @@ class OpenVolume:
     due_s: float = math.inf
     sealed_s: float | None = None  # set from when it stops waiting until its result is dealt with
     failures: int = 0
+    timeouts: int = 0
+    retry_s: float = 0.0  # when it may be tried again after a timeout
     companions: list[str] = field(default_factory=list)  # files without RHOHV, not yet known to be of use
 
 
 class Assembler:
-    def __init__(self, config: Config, ledger: Ledger, clock: Clock, on_companion: Callable[[str, bool], None]) -> None:
+    def __init__(
+        self,
+        config: Config,
+        ledger: Ledger,
+        clock: Clock,
+        on_companion: Callable[[str, bool], None],
+        is_reading: Callable[[str, float], bool] = lambda radar, patience_s: False,
+    ) -> None:
         """`on_companion` is told of each file without RHOHV whether it completed a sweep that has it."""
         self._config = config
         self._ledger = ledger
@@ -49,9 +59,7 @@ class Assembler:
         self._unfollowed: dict[str, set[VolumeKey]] = defaultdict(set)
         self._last_arrival_s: dict[str, int] = {}  # the volume time of each radar's last file
         self._disorder_s: dict[str, float] = {}  # when a radar's files last came out of order
-        self._newest_s: dict[str, int] = {}
-        self._front: dict[str, VolumeKey] = {}  # each radar's newest volume, if it is ready
-        self._backlog: list[VolumeKey] = []  # oldest first, so that each finds the history of its best estimate
+        self._ready = ReadyVolumes(clock, is_reading)
         for key, opened_s in ledger.open_volumes():
             self._open[key] = OpenVolume(key, config.for_radar(key.radar).volume, opened_s, self._started_s)
             self._touched[key] = None
@@ -62,7 +70,7 @@ class Assembler:
 
     @property
     def ready(self) -> int:
-        return len(self._front) + len(self._backlog)
+        return len(self._ready)
 
     @property
     def next_turn_s(self) -> float:
@@ -72,7 +80,8 @@ class Assembler:
         return self._due[0][0] if self._due and self._due[0][0] > self._clock.now_s() - 0.01 else math.inf
 
     @property
-    def _grace_s(self) -> float:
+    def grace_s(self) -> float:
+        """How far apart files can be that were sent together."""
         return max(self._config.input.settle_s, _MIN_GRACE_S)
 
     def reconfigure(self, config: Config) -> None:
@@ -97,6 +106,15 @@ class Assembler:
             self._last_arrival_s[key.radar] = key.time_s
             self._touched.update((other, None) for other in self._unfollowed[key.radar] if other < key)
 
+    def moved(self, old: VolumeKey, new: VolumeKey, noticed_s: float) -> None:
+        """A share has gone from one volume to another, so what seemed to be the next cycle may not be."""
+        self.arrived(new, noticed_s, has_rhohv=False)
+        self._open[new].followed_s = None
+        if volume := self._open.get(old):
+            self._open[new].companions += volume.companions
+            volume.companions = []
+            self.touch(old)
+
     def touch(self, key: VolumeKey) -> None:
         self._touched[key] = None
 
@@ -119,11 +137,14 @@ class Assembler:
                 raise
 
     def peek(self) -> OpenVolume | None:
-        key = next(iter(self._front.values()), self._backlog[0] if self._backlog else None)
-        return self._open[key] if key and not self._touched else None
+        if self._touched:
+            return None
+        key = self._ready.peek(lambda radar: self._disorder_s.get(radar, 0.0) + self.grace_s)
+        return self._open[key] if key else None
 
-    def take(self) -> OpenVolume:
-        return self._open[self._front.pop(next(iter(self._front))) if self._front else heapq.heappop(self._backlog)]
+    def take(self, volume: OpenVolume) -> None:
+        """The one that `peek` gave."""
+        self._ready.take(volume.key)
 
     def release(self, volume: OpenVolume) -> None:
         """Its job is over, for better or worse. It closes unless it has data that has not been published."""
@@ -155,12 +176,13 @@ class Assembler:
             self._close(volume)
 
     def _due_s(self, volume: OpenVolume, plan: Plan, *, revising: bool) -> float:
-        timeout_s = max(volume.first_s + volume.settings.timeout_s, self._started_s + _MIN_GRACE_S)
-        quiet_s = volume.last_s + self._grace_s
+        since_s = volume.last_s if plan.in_parts else volume.first_s  # a NEXRAD volume can outlast the timeout
+        timeout_s = max(since_s + volume.settings.timeout_s, self._started_s + _MIN_GRACE_S)
+        quiet_s = volume.last_s + self.grace_s
         if not plan.sweeps:
             return timeout_s
-        if volume.failures:
-            return quiet_s  # and behind the horizon, so that the checks on its files come first
+        if volume.failures or volume.timeouts:
+            return max(quiet_s, volume.retry_s)  # and behind the horizon, so that the checks on its files come first
         verdict = wholeness(plan, volume.settings, self._ledger.makeups_beside(volume.key, MEMORY_CYCLES))
         if verdict is Wholeness.WHOLE:
             return -math.inf
@@ -171,9 +193,7 @@ class Assembler:
             return timeout_s
         self._unfollowed[volume.key.radar].discard(volume.key)
         # While a radar's files come in any order, the next cycle's first file does not mean that this one is over.
-        return min(
-            timeout_s, max(quiet_s, max(followed_s, self._disorder_s.get(volume.key.radar, 0.0)) + self._grace_s)
-        )
+        return min(timeout_s, max(quiet_s, max(followed_s, self._disorder_s.get(volume.key.radar, 0.0)) + self.grace_s))
 
     def _followed_s(self, volume: OpenVolume) -> float | None:
         """A later volume that came long ago says nothing about this one, unless it is the very next."""
@@ -182,7 +202,7 @@ class Assembler:
             volume.followed_s = self._ledger.successor_noticed_s(
                 volume.key,
                 next_s=volume.key.time_s + cycle_s,
-                since_s=volume.first_s - self._grace_s,
+                since_s=volume.first_s - self.grace_s,
                 until_s=self._clock.latest_plausible_s(cycle_s),
             )
         return volume.followed_s
@@ -196,13 +216,7 @@ class Assembler:
         self._unfollowed[key.radar].discard(key)
         # What was just learned may show a later volume to be whole.
         self._touched.update((other, None) for other in self._unfollowed[key.radar] if other > key)
-        if self._is_plausible(volume) and key.time_s >= self._newest_s.get(key.radar, key.time_s):
-            self._newest_s[key.radar] = key.time_s
-            if overtaken := self._front.get(key.radar):
-                heapq.heappush(self._backlog, overtaken)
-            self._front[key.radar] = key
-        else:
-            heapq.heappush(self._backlog, key)
+        self._ready.add(key, ahead=not self._is_plausible(volume))
 
     def _close(self, volume: OpenVolume) -> None:
         with self._ledger.transaction():
@@ -217,4 +231,4 @@ class Assembler:
             self._on_companion(path, useful)
 
     def _is_plausible(self, volume: OpenVolume) -> bool:
-        return volume.key.time_s <= self._clock.latest_plausible_s(volume.settings.cycle_s)
+        return not self._ledger.is_ahead(volume.key)

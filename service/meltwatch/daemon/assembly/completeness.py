@@ -21,7 +21,7 @@ class Wholeness(Enum):
 
 
 def wholeness(plan: Plan, settings: VolumeSettings, earlier: Sequence[Makeup]) -> Wholeness:
-    every_sweep = plan.in_one_file or plan.has_every_sweep(settings)
+    every_sweep = plan.in_one_file or plan.has_every_sweep(settings, [makeup.tally for makeup in earlier])
     if every_sweep is None:
         every_sweep = len(earlier) >= _CYCLES_TO_LEARN and _has_as_many(plan, earlier)
     if not (every_sweep and _has_every_moment(plan, earlier)):
@@ -34,7 +34,7 @@ def is_complete(
     plan: Plan, settings: VolumeSettings, earlier: Sequence[Makeup], later: Sequence[Makeup], *, followed: bool
 ) -> bool:
     """The message's `complete`: true only with evidence. `followed` says that the next cycle has begun."""
-    every_sweep = plan.has_every_sweep(settings)
+    every_sweep = plan.has_every_sweep(settings, [makeup.tally for makeup in earlier])
     if every_sweep is None and len(earlier) >= _CYCLES_TO_LEARN:
         every_sweep = _has_as_many(plan, earlier)
     elif every_sweep is None:

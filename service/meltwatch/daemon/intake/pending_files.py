@@ -3,7 +3,9 @@
 import heapq
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 
 from meltwatch.config.sections import InputSettings
 from meltwatch.daemon.clock import Clock
@@ -23,17 +25,18 @@ class Intake:
         settings: InputSettings,
         clock: Clock,
         wake: Callable[[], None],
-        on_vanished: Callable[[str], None] = lambda path: None,
+        on_vanished: Callable[[str, str], None] = lambda path, how: None,
     ) -> None:
+        """`on_vanished` is told of each file that was "deleted" or "replaced" before it was read."""
         self.tree = tree
         self.watcher = Watcher(name, tree, settings.rescan_s, clock, self._is_known, wake)
         self.queue = ReadQueue(lambda entry: self._entries.get(entry.path) is entry)
-        self.backlog = 0
         self._settle_s = settings.settle_s
         self._clock = clock
         self._on_vanished = on_vanished
         self._handled: set[int] = set()  # hashes, to keep 100,000 files in a few megabytes
         self._entries: dict[str, Entry] = {}
+        self._queued: dict[str, set[Entry]] = defaultdict(set)  # by likely radar, until the answer is dealt with
         # Heaps, in which an entry that is no longer current is dropped when it comes to the top.
         self._settling: list[tuple[float, int, Entry]] = []
         self._by_age: list[tuple[float, int, Entry]] = []
@@ -42,9 +45,12 @@ class Intake:
     def __len__(self) -> int:
         return len(self._entries)
 
+    def __contains__(self, path: str) -> bool:
+        return path in self._entries
+
     @property
     def horizon_s(self) -> float:
-        """Every file noticed before this time has been handled."""
+        """Every file noticed before this time has been handled, or is to be tried again."""
         scan_s = self.watcher.scan_began_s  # read first: a scan hands over its sightings before it ends
         sightings = self.watcher.sightings
         unseen_s = min(sightings[0].noticed_s, sightings[-1].noticed_s) if sightings else math.inf
@@ -56,6 +62,14 @@ class Intake:
         if self.watcher.sightings:
             return 0.0
         return self._settling[0][0] if self._top(self._settling) else math.inf
+
+    def is_reading(self, radar: str, patience_s: float) -> bool:
+        """Whether files that may be this radar's are about to be read. One that takes longer than this may hang."""
+        if self.watcher.sightings or not self.watcher.scanned:
+            return True
+        since_s = self._clock.now_s() - patience_s
+        entries = itertools.chain(self._queued.get(radar, ()), self._queued[""])
+        return any(entry.taken_s is None or entry.taken_s > since_s for entry in entries)
 
     def reconfigure(self, settings: InputSettings) -> None:
         self._settle_s = settings.settle_s
@@ -83,6 +97,8 @@ class Intake:
         if entry is None or entry.stamp != stamp:
             if hash((path, stamp)) in self._handled or (entry and stamp != stamp_of(path)):
                 return  # nothing new, or news that has been overtaken
+            if entry and self._is_replaced(entry, sighting):
+                self._on_vanished(path, "replaced")
             quiet_s = self._clock.wall_s() - stamp.ctime_ns / 1e9
             settled = quiet_s >= self._settle_s and path not in self.watcher.open_files
             backlog = sighting.at_start or (settled and not sighting.finished)
@@ -92,31 +108,51 @@ class Intake:
         if not entry.queued and (entry.settled or sighting.finished):
             self.enqueue(entry)
 
-    def look_again(self, path: str, *, probe: bool = False) -> None:
+    def look_again(self, path: str, *, probe: bool = False, timeouts: int = 0) -> None:
         """Queue a file whether or not it was handled."""
         if stamp := stamp_of(path):
             probe = probe and hash((path, stamp)) in self._handled
-            self.enqueue(self._add(Entry(path, stamp, self._clock.now_s(), probe=probe)))
+            self.enqueue(self._add(Entry(path, stamp, self._clock.now_s(), probe=probe, timeouts=timeouts)))
 
     def enqueue(self, entry: Entry) -> None:
-        entry.queued = True
+        self._queued[entry.radar].discard(entry)
+        entry.queued, entry.taken_s, entry.radar = True, None, self.queue.likely_radar(entry.path)
+        if entry.probe or not entry.timeouts:
+            self._queued[entry.radar].add(entry)
         self.queue.push(entry)
 
     def let_settle(self, entry: Entry) -> None:
         """Take back a file that was tried as soon as it was closed: its writer may not have finished after all."""
         entry.queued = False
+        self._queued[entry.radar].discard(entry)
         self._settle(entry, self._settle_s)
+
+    def try_later(self, entry: Entry, wait_s: float) -> None:
+        """For a file that passed the deadline. It no longer holds the horizon, so no volume waits for it."""
+        self.drop(entry)
+        later = self._entries[entry.path] = replace(entry, queued=False, settled=False, timeouts=entry.timeouts + 1)
+        self._settle(later, wait_s)
 
     def is_current(self, entry: Entry) -> bool:
         """Whether a worker's answer about this entry still holds. If the file has changed, it starts again."""
         if self._entries.get(entry.path) is entry and (stamp := stamp_of(entry.path)) and stamp != entry.stamp:
+            sighting = Sighting(entry.path, stamp, self._clock.now_s())
+            if self._is_replaced(entry, sighting):
+                self._on_vanished(entry.path, "replaced")
             self.drop(entry)
-            self.offer(Sighting(entry.path, stamp, self._clock.now_s()))
+            self.offer(sighting)
         return self._entries.get(entry.path) is entry
 
     def drop(self, entry: Entry) -> None:
         del self._entries[entry.path]
-        self.backlog -= entry.backlog
+        self._queued[entry.radar].discard(entry)
+
+    def _is_replaced(self, entry: Entry, sighting: Sighting) -> bool:
+        """Whether a finished file gave way to another, as opposed to growing, or having its attributes set."""
+        old, new = entry.stamp, sighting.stamp
+        if not (entry.queued or entry.timeouts) or entry.probe or (old.size, old.mtime_ns) == (new.size, new.mtime_ns):
+            return False
+        return sighting.renamed or new.size < old.size or new.ctime_ns - old.ctime_ns > self._settle_s * 1e9
 
     def _is_known(self, path: str, stamp: Stamp) -> bool:
         """Runs in the scan's thread, and only reads."""
@@ -127,7 +163,6 @@ class Intake:
         if old := self._entries.get(entry.path):
             self.drop(old)
         self._entries[entry.path] = entry
-        self.backlog += entry.backlog
         self._top(self._by_age)
         heapq.heappush(self._by_age, (entry.noticed_s, next(self._serial), entry))
         return entry
@@ -138,7 +173,7 @@ class Intake:
     def _check_settled(self, entry: Entry, now_s: float) -> None:
         if stamp_of(entry.path) is None:
             self.drop(entry)
-            self._on_vanished(entry.path)
+            self._on_vanished(entry.path, "deleted")
         elif not self.is_current(entry):
             return
         elif entry.path in self.watcher.open_files and now_s < entry.noticed_s + _OPEN_FILE_PATIENCE_S:

@@ -27,7 +27,10 @@ class Entry:
     queued: bool = False
     settled: bool = False  # unchanged for the settling time, as opposed to just closed
     backlog: bool = False  # it was there some time before it was noticed
+    radar: str = ""  # as guessed from its name
+    taken_s: float | None = None  # when a worker was given it
     crashes: int = 0
+    timeouts: int = 0
     probe: bool = False  # already read once; now under suspicion of having broken its volume
 
 
@@ -46,8 +49,12 @@ class ReadQueue:
             self._radars.clear()
         self._radars[_DATE_DIGITS.sub("", path)] = radar
 
+    def likely_radar(self, path: str) -> str:
+        """Empty unless a file with such a name has been read."""
+        return self._radars.get(_DATE_DIGITS.sub("", path), "")
+
     def push(self, entry: Entry) -> None:
-        volume = (-_likely_time_s(entry), self._radars.get(_DATE_DIGITS.sub("", entry.path), ""))
+        volume = (-(time_in_name_s(entry.path) or entry.stamp.mtime_ns / 1e9), entry.radar)
         heapq.heappush(self._heap, (volume, next(self._serial), entry))
 
     def peek(self) -> Entry | None:
@@ -89,8 +96,6 @@ class ReadQueue:
         return run
 
 
-def _likely_time_s(entry: Entry) -> float:
-    """The time in the file's name, else its modification time."""
-    if match := _TIME_IN_NAME.search(entry.path.rpartition("/")[2]):
-        return calendar.timegm((*map(int, match.groups()), 0))
-    return entry.stamp.mtime_ns / 1e9
+def time_in_name_s(path: str) -> int | None:
+    match = _TIME_IN_NAME.search(path.rpartition("/")[2])
+    return calendar.timegm((*map(int, match.groups()), 0)) if match else None

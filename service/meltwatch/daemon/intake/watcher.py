@@ -36,6 +36,7 @@ class Sighting(NamedTuple):
     noticed_s: float
     finished: bool = False  # it was seen to be closed or renamed
     at_start: bool = False
+    renamed: bool = False
 
 
 class Watcher(events.FileSystemEventHandler):
@@ -50,6 +51,7 @@ class Watcher(events.FileSystemEventHandler):
     ) -> None:
         self.sightings: deque[Sighting] = deque()
         self.open_files: set[str] = set()  # opened by someone, and not closed since
+        self.unreadable: dict[str, str] = {}  # the paths that the last scan could not look at, with their causes
         self.scanned = False
         self.scan_began_s = clock.now_s()  # infinite between scans
         self.folder_trouble = log.Condition(
@@ -68,7 +70,6 @@ class Watcher(events.FileSystemEventHandler):
         self._watched = tree.root  # with links resolved
         self._stale = False  # the watch may no longer cover the tree
         self._scan_wanted = False
-        self._unlistable: dict[str, str] = {}
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"{name}-scan", daemon=True)
 
@@ -114,7 +115,7 @@ class Watcher(events.FileSystemEventHandler):
         if kind != "created":
             self.open_files.discard(path)
         if kind != "closed_no_write" and len(self.sightings) < _MOST_QUEUED_EVENTS and (stamp := stamp_of(path)):
-            self.sightings.append(Sighting(path, stamp, self._clock.now_s(), finished))
+            self.sightings.append(Sighting(path, stamp, self._clock.now_s(), finished, renamed=kind == "moved"))
             self._wake()
 
     def _run(self) -> None:
@@ -181,9 +182,9 @@ class Watcher(events.FileSystemEventHandler):
             self.folder_trouble.fail(cause)
         else:
             self.folder_trouble.clear()
-        for path in errors.keys() - self._unlistable.keys():
+        for path in errors.keys() - self.unreadable.keys():
             log.warning("cannot look at this path", file=self._tree.relative(path), cause=errors[path])
-        self._unlistable = errors
+        self.unreadable = errors
 
 
 def _new_observer() -> BaseObserver:

@@ -9,12 +9,15 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from meltwatch.daemon.monitoring import drift
 from meltwatch.daemon.monitoring.status import RadarStatus, Snapshot
 from meltwatch.science.verdict import Status
 from meltwatch.workers.pool import EndReason
 
 # "unreadable", "crashed", "timed_out" and "error" are the failures: such a file is set aside.
-Outcome = Literal["accepted", "duplicate", "no_rhohv", "vanished", "unreadable", "crashed", "timed_out", "error"]
+Outcome = Literal[
+    "accepted", "duplicate", "no_rhohv", "vanished", "lost", "unreadable", "crashed", "timed_out", "error"
+]
 Stage = Literal["queue", "read", "assemble", "process", "publish"]
 
 OTHER_RADARS = "(other)"  # the label of radars past the limit; no id can hold a bracket
@@ -36,6 +39,10 @@ def _in_message(field: str) -> Callable[[RadarStatus], float | None]:
 def _radar_minus(radar: RadarStatus, other_m: float | None) -> float | None:
     flh_m = radar.message.flh_m if radar.message else None
     return None if flh_m is None or other_m is None else flh_m - other_m
+
+
+def _measured(measure: drift.Measure, field: str) -> Callable[[RadarStatus], float | None]:
+    return lambda radar: getattr(radar.reading(measure), field, None)
 
 
 RADAR_GAUGES: dict[str, tuple[str, Callable[[RadarStatus], float | None]]] = {
@@ -72,9 +79,26 @@ RADAR_GAUGES: dict[str, tuple[str, Callable[[RadarStatus], float | None]]] = {
         lambda radar: _radar_minus(radar, radar.header_flh_m),
     ),
     "zdr_bias_decibels": (
-        "ZDR bias from the last vertical sweep in rain.",
-        lambda radar: radar.zdr_bias_db,
+        "ZDR bias as last measured, before the configured one is subtracted.",
+        _measured("zdr_bias", "value"),
     ),
+    "zdr_bias_timestamp_seconds": ("Time of the volume that gave the ZDR bias.", _measured("zdr_bias", "time_s")),
+    "zdr_bias_configured_decibels": ("ZDR bias in the configuration.", lambda radar: radar.settings.zdr_bias_db),
+    "rhohv_in_rain_ratio": ("RHOHV in rain, as last measured.", _measured("rhohv_in_rain", "value")),
+    "rhohv_in_rain_timestamp_seconds": (
+        "Time of the volume that gave RHOHV in rain.",
+        _measured("rhohv_in_rain", "time_s"),
+    ),
+    "phidp_offset_degrees": ("System differential phase, as last measured.", _measured("phidp_offset", "value")),
+    "phidp_offset_timestamp_seconds": (
+        "Time of the volume that gave the PHIDP offset.",
+        _measured("phidp_offset", "time_s"),
+    ),
+    "phidp_offset_configured_degrees": (
+        "PHIDP offset in the configuration; NaN when unset.",
+        lambda radar: radar.settings.phidp_offset_deg,
+    ),
+    "radar_expected": ("1 for a radar that is listed, or has delivered regularly.", lambda radar: radar.expected),
     "last_volume_timestamp_seconds": (
         "Nominal time of the newest published volume.",
         lambda radar: radar.message.time.timestamp() if radar.message else None,
@@ -93,11 +117,13 @@ SERVICE_GAUGES: dict[str, tuple[str, Callable[[Snapshot], float]]] = {
     "ready": ("1 when /readyz answers 200.", lambda now: now.ready),
     "backlog_files": ("Files noticed and not yet read.", lambda now: now.backlog_files),
     "backlog_volumes": ("Volumes due and not yet processed.", lambda now: now.backlog_volumes),
+    "backlog_corrections": ("Corrected volumes not yet written.", lambda now: now.backlog_corrections),
     "open_volumes": ("Volumes waiting for more sweeps.", lambda now: now.open_volumes),
     "spool_pending_messages": ("Results waiting to be written to the spool.", lambda now: now.spool_pending),
     "spool_failing": ("1 while the spool cannot be written.", lambda now: now.spool_failing),
     "state_failing": ("1 while the state file cannot be written.", lambda now: now.state_failing),
     "input_available": ("1 while the input folder can be listed.", lambda now: now.input_available),
+    "unreadable_paths": ("Folders and links that cannot be looked at.", lambda now: len(now.unreadable_paths)),
     "watcher_alive": ("1 while file events are received; at 0 only rescans find files.", lambda now: now.watcher_alive),
     "workers": ("Worker processes that are warm.", lambda now: now.workers),
     "config_refused": ("1 while the last reload was refused.", lambda now: now.config_refusal is not None),
@@ -113,6 +139,10 @@ class Metrics(Collector):
         self.volumes = self._counter("volumes", "Volumes published, first revisions only.", "radar", "status")
         self.incomplete = self._counter("incomplete_volumes", "Volumes first published with sweeps missing.", "radar")
         self.revisions = self._counter("revisions", "Messages published with a revision above 1.", "radar")
+        self.missed = self._counter("missed_cycles", "Cycles that ended without a message.", "radar")
+        self.ahead = self._counter("future_volumes", "Volumes dated ahead of the clock.", "radar")
+        self.retries = self._counter("file_retries", "Files and volumes that passed the deadline, to be tried again.")
+        self.corrected = self._counter("corrected_volumes", "Corrected volumes, by what became of them.", "outcome")
         self.files = self._counter("files", "Input files, by what became of them.", "outcome")
         self.model_files = self._counter("model_files", "Readings of model files.", "outcome")
         self.restarts = self._counter("worker_restarts", "Workers replaced.", "reason")
@@ -126,6 +156,7 @@ class Metrics(Collector):
         for metric, values in (
             (self.files, get_args(Outcome)),
             (self.model_files, ("accepted", "unreadable")),
+            (self.corrected, ("published", "failed", "skipped")),
             (self.reloads, ("applied", "refused")),
             (self.restarts, get_args(EndReason)),
             (self.stages, get_args(Stage)),
@@ -138,15 +169,15 @@ class Metrics(Collector):
     def add_radar(self, radar: str) -> None:
         for status in get_args(Status):
             self.volumes.labels(radar, status)
-        self.incomplete.labels(radar)
-        self.revisions.labels(radar)
+        for counter in (self.incomplete, self.revisions, self.missed, self.ahead):
+            counter.labels(radar)
 
     def remove_radar(self, radar: str) -> None:
         with contextlib.suppress(KeyError):
             for status in get_args(Status):
                 self.volumes.remove(radar, status)
-            self.incomplete.remove(radar)
-            self.revisions.remove(radar)
+            for counter in (self.incomplete, self.revisions, self.missed, self.ahead):
+                counter.remove(radar)
 
     def count_file(self, outcome: Outcome) -> None:
         self.files.labels(outcome).inc()
@@ -162,6 +193,13 @@ class Metrics(Collector):
                 value = of_radar(radar)
                 family.add_metric([radar.id], math.nan if value is None else value)
             yield family
+        text = "1 while this measure of the calibration is past its limit."
+        family = GaugeMetricFamily("meltwatch_calibration_drifting", text, labels=["radar", "quantity"])
+        for radar in now.radars:
+            drifting = radar.drifting
+            for measure in drift.MEASURES:
+                family.add_metric([radar.id, measure], measure in drifting)
+        yield family
         for name, (text, of_service) in SERVICE_GAUGES.items():
             yield GaugeMetricFamily(f"meltwatch_{name}", text, value=float(of_service(now)))
         build = GaugeMetricFamily("meltwatch_build_info", "Always 1; the label gives the version.", labels=["version"])

@@ -6,7 +6,9 @@ Times named `*_s` are Unix seconds. Text may come from files, so escape it where
 import time
 from dataclasses import dataclass, field
 
-from meltwatch.daemon.state.records import Problem
+from meltwatch.config import RadarSettings
+from meltwatch.daemon.monitoring import drift
+from meltwatch.daemon.state.records import Missed, Problem
 from meltwatch.message import Message
 from meltwatch.result import TiltCurves
 from meltwatch.science.verdict import Status
@@ -21,6 +23,15 @@ class HistoryPoint:
     flh_m: int | None
     bbt_m: int | None
     best_flh_m: int | None
+    cause: str = ""  # in words
+
+
+@dataclass(frozen=True, slots=True)
+class Ahead:
+    """A volume that was dated in the future."""
+
+    time_s: float
+    published_s: float  # wall clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +45,27 @@ class RadarStatus:
     curves: tuple[TiltCurves, ...] = ()  # of the newest volume
     model_flh_m: float | None = None  # at the newest volume's time
     header_flh_m: float | None = None  # in the newest volume's header
-    zdr_bias_db: float | None = None  # the last one measured
+    readings: drift.Readings = field(default_factory=dict)
+    settings: RadarSettings = field(default_factory=RadarSettings)
+    missed: tuple[Missed, ...] = ()  # the last 24 hours' worth, oldest first
+    ahead: Ahead | None = None  # the last one since the start
+    listed: bool = False  # in the configuration
+    regular: bool = False  # it has delivered regularly
+    batch_s: float = 0.0  # how much longer some volumes take to come than others, as when several come together
+
+    @property
+    def expected(self) -> bool:
+        """Whether its silence is a fault."""
+        return self.listed or self.regular
+
+    @property
+    def drifting(self) -> list[drift.Measure]:
+        newest_s = self.message.time.timestamp() if self.message else 0.0
+        return [one for one in drift.MEASURES if drift.is_drifting(one, self.readings, self.settings, newest_s)]
+
+    def reading(self, measure: drift.Measure) -> drift.Reading | None:
+        """The last one."""
+        return next(reversed(self.readings.get(measure, ())), None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +85,8 @@ class Snapshot:
     workers: int = 0  # warm ones
     radars: tuple[RadarStatus, ...] = ()  # sorted by id
     problems: tuple[Problem, ...] = ()  # the most recent first
+    unreadable_paths: tuple[tuple[str, str], ...] = ()  # each with its cause
+    backlog_corrections: int = 0  # published, and not yet corrected
     config_refusal: str | None = None  # why the last reload failed
     keys_needing_restart: tuple[str, ...] = ()
     taken_monotonic_s: float = field(default_factory=time.monotonic)

@@ -1,8 +1,10 @@
-"""The HTTP routes. They run in their own threads, and read nothing but the main loop's latest snapshot."""
+"""The HTTP routes. They run in their own threads, and only read: the main loop's latest snapshot, and the state."""
 
 import contextlib
+import json
 import socket
 import socketserver
+import sqlite3
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -14,13 +16,18 @@ from typing import Any
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
-from meltwatch.config.sections import HttpSettings
+from meltwatch.config.sections import DAY_S, HttpSettings
 from meltwatch.daemon import log
+from meltwatch.daemon.monitoring.past import Past
+from meltwatch.daemon.monitoring.query import Query
 from meltwatch.daemon.monitoring.status import Snapshot
 from meltwatch.errors import UsageError
+from meltwatch.lookups.rule import MAX_AGE_S, TOLERANCE_S
 
 _MOST_CONNECTIONS = 64
 _TEXT = "text/plain; charset=utf-8"
+_HTML = "text/html; charset=utf-8"
+_JSON = "application/json"
 
 _Reply = tuple[HTTPStatus, str, bytes]
 
@@ -30,10 +37,13 @@ class _Server(socketserver.ThreadingTCPServer):
     daemon_threads = True
     request_queue_size = _MOST_CONNECTIONS
 
-    def __init__(self, settings: HttpSettings, snapshot: Callable[[], Snapshot], registry: CollectorRegistry) -> None:
+    def __init__(
+        self, settings: HttpSettings, snapshot: Callable[[], Snapshot], registry: CollectorRegistry, past: Past
+    ) -> None:
         self.address_family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
         self.snapshot = snapshot
         self.registry = registry
+        self.past = past
         super().__init__((settings.host.strip("[]"), settings.port), _Handler)
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
@@ -60,7 +70,7 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _begin(self) -> bytes:
         try:
-            status, content_type, body = self._route(self.path.partition("?")[0])
+            status, content_type, body = self._route(*self.path.partition("?")[::2])
         except Exception as error:
             log.error("a page could not be made", route=self.path[:100], cause=f"{type(error).__name__}: {error}")
             status, content_type, body = _plain(HTTPStatus.INTERNAL_SERVER_ERROR, "internal error; see the log")
@@ -72,7 +82,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.end_headers()
         return body
 
-    def _route(self, path: str) -> _Reply:
+    def _route(self, path: str, query: str) -> _Reply:
         snapshot = self.server.snapshot()
         snapshot = replace(snapshot, now_s=time.time(), not_ready=(*snapshot.stalled, *snapshot.not_ready))
         if path == "/metrics":
@@ -84,8 +94,48 @@ class _Handler(BaseHTTPRequestHandler):
         if path == "/":
             from meltwatch.daemon.monitoring.status_page import render
 
-            return HTTPStatus.OK, "text/html; charset=utf-8", render(snapshot).encode()
-        return _plain(HTTPStatus.NOT_FOUND, "not found; try /, /metrics, /healthz or /readyz")
+            return HTTPStatus.OK, _HTML, render(snapshot).encode()
+        if path == "/cycles":
+            return _cycles(query, snapshot, self.server.past)
+        if path == "/lookup":
+            return _lookup(query, self.server.past)
+        return _plain(HTTPStatus.NOT_FOUND, "not found; try /, /cycles, /lookup, /metrics, /healthz or /readyz")
+
+
+def _cycles(text: str, snapshot: Snapshot, past: Past) -> _Reply:
+    from meltwatch.daemon.monitoring.status_page import cycles_page
+
+    try:
+        query = Query(text, "radar", "time")
+        radar = query.radar(default=snapshot.radars[0].id if snapshot.radars else "")
+        newest_s = cycles_page.newest_s(radar, snapshot)
+        asked_s = query.time_s(last_day_to_s=newest_s)
+        day_s = cycles_page.day_of(newest_s if asked_s is None else asked_s)
+        span = past.span(radar, day_s - cycles_page.MARGIN_S, day_s + DAY_S + cycles_page.MARGIN_S)
+    except UsageError as error:
+        return _plain(HTTPStatus.BAD_REQUEST, str(error))
+    except sqlite3.Error as error:
+        return _plain(HTTPStatus.SERVICE_UNAVAILABLE, f"the state cannot be read: {error}")
+    return HTTPStatus.OK, _HTML, cycles_page.render(span, day_s, asked_s, snapshot).encode()
+
+
+def _lookup(text: str, past: Past) -> _Reply:
+    try:
+        query = Query(text, "radar", "time", "max_age_s", "tolerance_s")
+        radar, time_s = query.radar(), query.time_s()
+        limits_s = query.seconds("max_age_s", MAX_AGE_S), query.seconds("tolerance_s", TOLERANCE_S)
+        message = past.lookup(radar, time.time() if time_s is None else time_s, *limits_s)
+    except UsageError as error:
+        return _refusal(HTTPStatus.BAD_REQUEST, str(error))
+    except sqlite3.Error as error:
+        return _refusal(HTTPStatus.SERVICE_UNAVAILABLE, f"the state cannot be read: {error}")
+    if message is None:
+        return _refusal(HTTPStatus.NOT_FOUND, f"no message or estimate applies to {radar} at that time")
+    return HTTPStatus.OK, _JSON, f"{message.model_dump_json()}\n".encode()
+
+
+def _refusal(status: HTTPStatus, text: str) -> _Reply:
+    return status, _JSON, f"{json.dumps({'error': text})}\n".encode()
 
 
 def _plain(status: HTTPStatus, text: str) -> _Reply:
@@ -93,10 +143,12 @@ def _plain(status: HTTPStatus, text: str) -> _Reply:
 
 
 @contextlib.contextmanager
-def serving(settings: HttpSettings, snapshot: Callable[[], Snapshot], registry: CollectorRegistry) -> Iterator[int]:
+def serving(
+    settings: HttpSettings, snapshot: Callable[[], Snapshot], registry: CollectorRegistry, past: Past
+) -> Iterator[int]:
     """Gives the port that was bound."""
     try:
-        server = _Server(settings, snapshot, registry)
+        server = _Server(settings, snapshot, registry, past)
     except (OSError, TypeError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise UsageError(

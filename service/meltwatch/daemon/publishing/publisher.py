@@ -117,37 +117,47 @@ class Publisher:
         tracking = self._config.for_radar(key.radar).tracking
         now = now.model_copy(update={"revision": self._ledger.published(key).revision + 1, "complete": item.complete})
         model_flh_m = self._models.height_m(now)
-        earlier = self._ledger.messages(key.radar, key.time_s - history_span_s(tracking), key.time_s - 1, limit=-1)
+        earlier = self._ledger.cycles.messages(key.radar, key.time_s - history_span_s(tracking), key.time_s - 1)
         message = with_best_estimate(now, earlier, model_flh_m, tracking)
-        plausible_until_s = self._clock.latest_plausible_s(item.volume.settings.cycle_s)
+        ahead, half_cycle_s = self._ledger.is_ahead(key), item.volume.settings.cycle_s / 2
         self._archive(key, item.profile)
-        moves = self._spool.stage(self._files(message, self._is_newest(key, plausible_until_s)))
-        status = self._statuses.after(message, item.result, model_flh_m, plausible_until_s)
+        moves = self._spool.stage(self._files(message, self._is_newest(item.volume)))
+        status = self._statuses.after(message, item.result, model_flh_m, ahead=ahead)
         with self._ledger.transaction(durable=True):
             self._ledger.add_message(key, message, item.plan)
             self._ledger.set_moves(moves)
             self._statuses.save(status)
+            if not ahead:
+                self._ledger.cycles.drop_missed(key.radar, key.time_s - half_cycle_s, key.time_s + half_cycle_s)
+            if self._config.spool.corrected_volumes:
+                self._ledger.set_uncorrected(key, self._clock.wall_s())
         self._moves = moves
         self._statuses.show(status)
-        if key.time_s > plausible_until_s:
-            log.warning("a volume is dated in the future; check the radar's clock", radar=key.radar, volume=_iso(key))
+        if ahead:
+            self._warn_of_clock(message)
         return message
 
     def _stage_again(self, volume: OpenVolume, message: Message) -> None:
         """The rename failed, and whoever repaired the spool emptied tmp/ too."""
-        newest = self._is_newest(volume.key, self._clock.latest_plausible_s(volume.settings.cycle_s))
-        moves = self._spool.stage(self._files(message, newest))
+        moves = self._spool.stage(self._files(message, self._is_newest(volume)))
         with self._ledger.transaction(durable=True):
             self._ledger.set_moves(moves)
         self._moves = moves
 
-    def _is_newest(self, key: VolumeKey, plausible_until_s: float) -> bool:
+    def _warn_of_clock(self, message: Message) -> None:
+        radar, time = message.radar.id, f"{message.time:%Y-%m-%dT%H:%M:%SZ}"
+        self._metrics.ahead.labels(self._statuses.label(radar)).inc(message.revision == 1)
+        log.warning("a volume is dated in the future; check the radar's clock", radar=radar, volume=time)
+        self._statuses.note_ahead(radar, message.time.timestamp())
+
+    def _is_newest(self, volume: OpenVolume) -> bool:
+        key, plausible_until_s = volume.key, self._clock.latest_plausible_s(volume.settings.cycle_s)
         # Both are asked, since either the spool or the state may have been lost.
         in_spool_s = self._spool.latest_time_s(key.radar)
         return not (
-            key.time_s > plausible_until_s
+            self._ledger.is_ahead(key)
             or (in_spool_s is not None and key.time_s < in_spool_s <= plausible_until_s)
-            or self._ledger.messages(key.radar, key.time_s + 1, plausible_until_s, limit=1)
+            or self._ledger.cycles.messages(key.radar, key.time_s + 1, plausible_until_s, limit=1)
         )
 
     def _files(self, message: Message, newest: bool) -> dict[str, bytes]:
@@ -203,10 +213,10 @@ class Publisher:
 
 
 def _vpr_file(message: Message) -> dict[str, bytes]:
-    from meltwatch.products.vpr_file import vpr_file_bytes, vpr_file_name  # costs memory, and few ask for it
+    from meltwatch.products.vpr_file import vpr_file_bytes, vpr_file_names  # costs memory, and few ask for it
 
     data = vpr_file_bytes(message)
-    return {} if data is None else {f"vpr/{vpr_file_name(message)}": data}
+    return {} if data is None else {f"vpr/{name}": data for name in vpr_file_names(message)}
 
 
 def _iso(key: VolumeKey) -> str:

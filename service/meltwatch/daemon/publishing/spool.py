@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import os
+import shutil
 import tempfile
 import uuid
 from collections.abc import Iterable, Mapping
@@ -13,6 +14,8 @@ from pydantic import ValidationError
 from meltwatch.message import Message
 
 Move = tuple[str, str]  # a name in tmp/, and where it goes
+
+_ROOM_FOR_MESSAGES_BYTES = 100_000_000
 
 
 def message_name(message: Message) -> str:
@@ -31,6 +34,7 @@ class Spool:
         self._tmp = directory / "tmp"
         # Daemons with different states may share a spool, and must leave each other's files alone.
         self._prefix = hashlib.blake2b(os.fsencode(state_directory), digest_size=4).hexdigest()
+        self.corrected_stage = f"corrected-{self._prefix}"  # one is written at a time
 
     def check(self) -> None:
         self._make_folders()
@@ -41,12 +45,18 @@ class Spool:
         self._make_folders()
         moves = [(f"{self._prefix}-{uuid.uuid4().hex}", destination) for destination in files]
         for staged, destination in moves:
-            with (self._tmp / staged).open("xb") as file:
-                file.write(files[destination])
-                file.flush()
-                os.fsync(file.fileno())
+            _write(self._tmp / staged, files[destination])
         _sync(self._tmp)
         return moves
+
+    def stage_corrected(self, data: bytes) -> None:
+        self.discard_corrected()
+        if shutil.disk_usage(self._tmp).free < len(data) + _ROOM_FOR_MESSAGES_BYTES:
+            raise OSError("its disk is nearly full, and the rest is kept for messages")
+        _write(self._tmp / self.corrected_stage, data)
+
+    def discard_corrected(self) -> None:
+        (self._tmp / self.corrected_stage).unlink(missing_ok=True)
 
     def move(self, moves: Iterable[Move]) -> None:
         """Safe to repeat: a staged file that is gone has been published, whatever became of it since."""
@@ -81,6 +91,13 @@ class Spool:
     def _make_folders(self) -> None:
         for name in ("tmp", "messages", "latest"):
             (self.directory / name).mkdir(parents=True, exist_ok=True)
+
+
+def _write(path: Path, data: bytes) -> None:
+    with path.open("xb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def _sync(folder: Path) -> None:

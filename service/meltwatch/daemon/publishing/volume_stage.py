@@ -7,11 +7,12 @@ from meltwatch.daemon import log
 from meltwatch.daemon.assembly.assembler import OpenVolume
 from meltwatch.daemon.assembly.file_stage import FileStage
 from meltwatch.daemon.clock import Clock
+from meltwatch.daemon.intake import retries
 from meltwatch.daemon.monitoring.metrics import Metrics
 from meltwatch.daemon.publishing.publisher import Outgoing, Publisher
 from meltwatch.daemon.publishing.worker_jobs import Processed
 from meltwatch.daemon.state.ledger import Ledger
-from meltwatch.folders import stamp_of
+from meltwatch.folders import printable, stamp_of
 from meltwatch.volumes.grouping import Plan
 from meltwatch.volumes.loading import Group
 from meltwatch.workers.pool import Failure
@@ -23,6 +24,7 @@ _OVERTAKE_AFTER_S = 2.0  # a radar's results keep the order of their jobs, unles
 class VolumeJob:
     volume: OpenVolume
     group: Group
+    deadline_s: float
     outgoing: Outgoing | None = None
 
 
@@ -36,10 +38,10 @@ class VolumeStage:
         self._metrics = metrics
         self._clock = clock
 
-    def begin(self, volume: OpenVolume) -> VolumeJob:
+    def begin(self, volume: OpenVolume, deadline_s: float) -> VolumeJob:
         """Start on the volume at the head of the assembler's queue."""
-        job = VolumeJob(volume, Group(volume.key, self._ledger.shares(volume.key)))
-        self._assembler.take()
+        job = VolumeJob(volume, Group(volume.key, self._ledger.shares(volume.key)), deadline_s)
+        self._assembler.take(volume)
         self.jobs.append(job)
         self._metrics.time_stage("assemble", (volume.sealed_s or math.nan) - volume.first_s)
         return job
@@ -67,53 +69,65 @@ class VolumeStage:
 
     def _outgoing(self, job: VolumeJob, processed: Processed) -> Outgoing | None:
         volume, plan = job.volume, processed.plan
-        if self._drop_lost_files(job, processed):
+        if self._drop_lost_files(job, processed) and processed.result:
             volume.last_s = self._clock.now_s()
             return None
         published = self._ledger.published(volume.key)
-        if processed.result is None or plan.fingerprint == published.fingerprint:
+        if processed.result is None:
+            self._missed(volume, "Its files were replaced or deleted before they were used, and no copy was kept.")
+            return None
+        if plan.fingerprint == published.fingerprint:
             return None
         if plan.size < published.size:
             log.warning("no revision: earlier files are gone", radar=volume.key.radar, volume=volume.key.time)
             return None
-        volume.failures = 0
+        volume.failures = volume.timeouts = 0
         nothing_lost = plan.size >= Plan([ref.info for ref in job.group.shares]).size
         complete = nothing_lost and self._assembler.is_complete(volume, plan)
         return Outgoing(volume, processed.result, plan, complete, processed.profile, self._clock.now_s())
 
     def _drop_lost_files(self, job: VolumeJob, processed: Processed) -> bool:
         """Strike the files that could not be read again. True if one was sent anew, and must be waited for."""
-        stamps = {ref.path: ref.stamp for ref in job.group.shares}
-        resent = False
-        for problem in processed.problems:
-            path, stamp = problem.source, stamp_of(problem.source)
-            if stamp not in (None, stamps[path]):
-                resent = True
-                if all(ref.stamp != stamps[path] for ref in self._ledger.shares(job.volume.key) if ref.path == path):
-                    continue  # the new content is already on record
+        key, intake, resent = job.volume.key, self._files.intake, False
+        for ref, cause in processed.lost:
+            stamp = stamp_of(ref.path)
+            if stamp != ref.stamp:
+                cause = f"{'replaced' if stamp else 'deleted'} before its volume was processed, and no copy was kept"
             with self._ledger.transaction():
-                self._ledger.drop_shares(job.volume.key, path)
-            if stamp in (None, stamps[path]):
-                self._metrics.count_file("vanished" if stamp is None else "unreadable")
-                name = self._files.intake.tree.relative(path)
-                log.warning("file left out of its volume", file=name, cause=problem.cause)
+                self._ledger.drop_shares(key, ref)
+                self._files.note_problem(None, ref.path, cause, key.radar)
+            self._files.refresh_problems()
+            self._metrics.count_file("lost")
+            name = intake.tree.relative(ref.path)
+            log.warning("file left out of its volume", file=name, outcome="lost", volume=key.time, cause=cause)
+            resent |= stamp not in (None, ref.stamp)
         return resent
+
+    def _missed(self, volume: OpenVolume, cause: str) -> None:
+        self._files.missed.failed(volume.key, cause, volume.settings.cycle_s)
 
     def _failed(self, job: VolumeJob, failure: Failure) -> None:
         volume, plan = job.volume, Plan([ref.info for ref in job.group.shares])
         paths = list(dict.fromkeys(job.group.shares[position].path for position in plan.used))
         where = {"radar": volume.key.radar, "volume": volume.key.time, "cause": failure.cause}
+        if failure.kind == "timed_out" and volume.timeouts < retries.MOST_RETRIES:
+            volume.timeouts += 1
+            volume.retry_s = self._clock.now_s() + retries.pause_s(volume.timeouts, job.deadline_s)
+            self._metrics.retries.inc()
+            log.warning("volume will be tried again", **where)
+            return
         if failure.kind != "unreadable" and not volume.failures:
             log.warning("volume failed; trying its files one by one", **where)
             for path in paths:
-                self._files.intake.look_again(path, probe=True)
+                self._files.intake.look_again(path, probe=True, timeouts=volume.timeouts)
             volume.failures, volume.last_s = 1, self._clock.now_s()
             return
         with self._ledger.transaction():
             self._ledger.give_up(volume.key, plan.fingerprint)
             for path in paths:
-                self._files.note_problem(path, failure.cause, volume.key.radar)
+                self._files.note_problem(path, path, failure.cause, volume.key.radar)
         self._files.refresh_problems()
+        self._missed(volume, f"Its files came, but could not be processed: {printable(failure.cause)}.")
         for path in paths:
             self._metrics.count_file(failure.kind)
             name = self._files.intake.tree.relative(path)

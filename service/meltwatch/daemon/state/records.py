@@ -1,9 +1,13 @@
 """Values that the state stores and the stages use."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
+from meltwatch.daemon.state.state_file import DamageError
 from meltwatch.volumes.grouping import Plan, Tally
+
+T = TypeVar("T")
 
 
 class Makeup(NamedTuple):
@@ -19,9 +23,25 @@ class Makeup(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Problem:
-    """A file that was set aside, or a member of an archive that could not be read."""
+    """A file that was set aside, lost or dated ahead, or a member of an archive that could not be read."""
 
     time_s: float  # wall clock
     name: str  # relative to the input folder
     cause: str
-    radar: str | None = None  # unknown when the file could not be read at all
+    radar: str | None = None  # for a file that could not be read at all, known only from names like it
+
+
+class Missed(NamedTuple):
+    """A cycle that ended without a message."""
+
+    time_s: int  # the nominal time that its volume would have had
+    noted_s: float  # wall clock
+    cause: str
+
+
+def decoded(text: str, decode: Callable[[str], T]) -> T:
+    """SQLite has no checksums, so damage inside a value shows only here."""
+    try:
+        return decode(text)
+    except (ValueError, TypeError):
+        raise DamageError("a record cannot be read") from None

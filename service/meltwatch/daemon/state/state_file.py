@@ -1,4 +1,4 @@
-"""The SQLite file that holds the state: its lock, its schema, and what happens when it is damaged."""
+"""The SQLite file that holds the state: its lock, opening it, and what happens when it is damaged."""
 
 import contextlib
 import fcntl
@@ -9,44 +9,14 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from meltwatch.daemon import log
+from meltwatch.daemon.state import schema
 from meltwatch.errors import UsageError
 
 NAME = "state.sqlite"
-_VERSION = 1
-_SCHEMA = f"""
-BEGIN;
--- Every file that was handled. Paths are bytes, relative to the input folder.
-CREATE TABLE files (
-    path BLOB PRIMARY KEY, size INTEGER NOT NULL, mtime_ns TEXT NOT NULL, ctime_ns TEXT NOT NULL,
-    checked_s REAL NOT NULL, gone INTEGER NOT NULL DEFAULT 0
-) WITHOUT ROWID;
-CREATE INDEX files_by_check ON files (checked_s);
-CREATE TABLE problems (path BLOB NOT NULL, time_s REAL NOT NULL, name TEXT NOT NULL, cause TEXT NOT NULL, radar TEXT);
-CREATE INDEX problems_by_path ON problems (path);
--- What each file holds of each volume.
-CREATE TABLE shares (
-    path BLOB NOT NULL, position INTEGER NOT NULL, radar TEXT NOT NULL, time_s INTEGER NOT NULL,
-    noticed_s REAL NOT NULL, has_rhohv INTEGER NOT NULL, description TEXT NOT NULL
-);
-CREATE INDEX shares_by_path ON shares (path);
-CREATE INDEX shares_by_volume ON shares (radar, time_s);
--- opened_s is null unless the volume has work outstanding.
-CREATE TABLE volumes (
-    radar TEXT NOT NULL, time_s INTEGER NOT NULL, opened_s REAL, touched_s REAL NOT NULL, makeup TEXT,
-    revision INTEGER NOT NULL DEFAULT 0, fingerprint TEXT, size INTEGER NOT NULL DEFAULT 0,
-    detection TEXT, message TEXT, PRIMARY KEY (radar, time_s)
-);
-CREATE INDEX volumes_by_touch ON volumes (touched_s);
--- What the status page and the gauges need after a restart.
-CREATE TABLE radars (
-    id TEXT PRIMARY KEY, last_input_s REAL, published_s REAL, newest_s INTEGER,
-    model_flh_m REAL, header_flh_m REAL, zdr_bias_db REAL, curves BLOB
-);
--- The renames that the last publication committed to.
-CREATE TABLE moves (staged TEXT NOT NULL, destination TEXT NOT NULL);
-PRAGMA user_version = {_VERSION};
-COMMIT;
-"""
+
+
+class DamageError(sqlite3.DatabaseError):
+    """Damage that SQLite itself does not report."""
 
 
 @contextlib.contextmanager
@@ -81,13 +51,25 @@ def connect(directory: Path) -> sqlite3.Connection:
             set_aside(directory, str(error))
             return _open(directory / NAME)
     except sqlite3.Error as error:
-        raise UsageError(f"the state file {directory / NAME} cannot be used: {error}") from None
+        cause = f"{error} (SQLite {sqlite3.sqlite_version})"
+        raise UsageError(f"the state file {directory / NAME} cannot be used: {cause}") from None
+
+
+def read_only(directory: Path) -> contextlib.closing[sqlite3.Connection]:
+    """For other threads. With the write-ahead log, it never holds up the main loop."""
+    return contextlib.closing(sqlite3.connect(f"{(directory / NAME).absolute().as_uri()}?mode=ro", uri=True))
 
 
 def is_damage(error: sqlite3.Error) -> bool:
-    """As opposed to a disk that is full, read-only or busy, which passes."""
-    code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
-    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+    """As opposed to a disk that is full, read-only or busy, or a statement that this SQLite does not take."""
+    code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_OK) & 0xFF
+    return isinstance(error, DamageError) or code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+def check_tables(connection: sqlite3.Connection) -> None:
+    """Raises DamageError if one is gone, which no statement of ours does."""
+    if missing := schema.missing_tables(connection):
+        raise DamageError(f"tables are missing: {', '.join(missing)}")
 
 
 def set_aside(directory: Path, cause: str) -> None:
@@ -107,14 +89,16 @@ def _open(path: Path) -> sqlite3.Connection:
     try:
         (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
         if verdict != "ok":
-            raise sqlite3.DatabaseError(verdict)
+            raise DamageError(verdict)
         (version,) = connection.execute("PRAGMA user_version").fetchone()
-        if version > _VERSION:
-            raise UsageError(f"{path} was written by a newer meltwatch (format {version}; this one knows {_VERSION})")
+        if version > schema.VERSION:
+            formats = f"format {version}; this one knows {schema.VERSION}"
+            raise UsageError(f"{path} was written by a newer meltwatch ({formats})")
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = NORMAL")
-        if version < _VERSION:
-            connection.executescript(_SCHEMA)
+        if version < schema.VERSION:
+            schema.upgrade(connection, version)
+        check_tables(connection)
     except BaseException:
         connection.close()
         raise

@@ -11,4 +11,4 @@ class CorrectionSettings(Section):
     convective_dbz: float = Field(45.0, ge=25, le=95)
     """A column is convective, and is left as measured, if its rain would still be this strong once corrected."""
     convective_aloft_dbz: float = Field(32.0, ge=15, le=95)
-    """It is also convective if it is this strong well above the melting layer."""
+    """Echo well above the melting layer makes its column convective only if it is also this strong as measured."""

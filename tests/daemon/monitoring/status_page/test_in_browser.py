@@ -53,6 +53,26 @@ def test_page_follows_the_real_daemon_and_admits_when_it_is_gone(page, tmp_path)
     assert set(requests) == {f"{daemon.url}/"}
 
 
+def test_an_operator_finds_out_why_there_was_no_height(page, tmp_path):
+    with Daemon(tmp_path) as daemon:
+        deliver(daemon.input, [odim(volume(0)), odim(volume(1, scene=Scene(coverage=0.0))), odim(volume(3))])
+        daemon.start().wait_for_metric("missed_cycles_total", 1, radar="frtra")
+        daemon.wait_until_idle(files=3)
+        page.goto(daemon.url)
+
+        page.locator("svg a", has_text="07:05 UTC: insufficient data").click()
+        assert "07:05 UTC: insufficient data. The radar saw no precipitation." in page.inner_text("#answer")
+
+        page.get_by_label("Time, UTC").fill("07:10")
+        with page.expect_navigation():
+            page.keyboard.press("Enter")
+        assert "07:10 UTC: missed. No file came" in page.inner_text("#answer")
+        assert page.inner_text(".asked").startswith("07:10")
+
+        page.set_viewport_size({"width": 360, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
 @pytest.mark.parametrize("count", [1, 30])
 def test_every_answer_fits_a_wall_screen_and_nothing_overflows_a_phone(page, count):
     page.set_content(render(snapshots.fleet(count)))

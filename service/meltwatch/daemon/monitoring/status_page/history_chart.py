@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
-from typing import get_args
+from typing import TypeVar, get_args
 
 from meltwatch.daemon.monitoring.status import HistoryPoint, RadarStatus
 from meltwatch.daemon.monitoring.status_page import phrases
+from meltwatch.daemon.monitoring.status_page.document import as_text
 from meltwatch.daemon.monitoring.status_page.frame import Frame, figure, height_ticks, multiples, nothing
+from meltwatch.daemon.monitoring.status_page.outcomes import Outcome, cycles_link, outcomes
 from meltwatch.science.verdict import Status
+
+_P = TypeVar("_P", HistoryPoint, Outcome)
 
 _HOUR_S = 3600
 _DAY_S = 24 * _HOUR_S
@@ -18,10 +22,11 @@ _LEGEND = (
     ("band", "bright band"),
     ("best", "best estimate"),
     *((status, phrases.spoken(status)) for status in get_args(Status)),
+    ("missed", "missed"),
 )
 
 
-def history_chart(radar: RadarStatus, now_s: float) -> str:
+def history_chart(radar: RadarStatus, now_s: float, *, hover: bool) -> str:
     if not radar.history:
         return figure("history", "Last 24 hours", (), nothing("No volume yet"))
     newest_s = radar.history[-1].time_s
@@ -41,7 +46,9 @@ def history_chart(radar: RadarStatus, now_s: float) -> str:
         (time_s, f"{datetime.fromtimestamp(time_s, UTC):%H:%M}")
         for time_s in multiples(_TICK_HOURS[hours] * _HOUR_S, start_s, end_s)
     ]
-    drawing = _layer(frame, points, radar.cycle_s) + _strip(frame, points, radar.cycle_s)
+    drawing = _layer(frame, points, radar.cycle_s)
+    cycles = [cycle for cycle in outcomes(points, radar.missed) if start_s <= cycle.time_s <= end_s]
+    drawing += _strip(frame, cycles, radar.cycle_s) + (_notes(frame, radar, cycles) if hover else "")
     return figure("history", title, _LEGEND, frame.html("Height of the layer over time", drawing, x_ticks, y_ticks))
 
 
@@ -65,21 +72,31 @@ def _layer(frame: Frame, points: Sequence[HistoryPoint], cycle_s: int) -> str:
     )
 
 
-def _strip(frame: Frame, points: Sequence[HistoryPoint], cycle_s: int) -> str:
+def _strip(frame: Frame, cycles: Sequence[Outcome], cycle_s: int) -> str:
     low, high = frame.bottom, frame.bottom + _STRIP * (frame.top - frame.bottom)
     paths = []
-    for status in get_args(Status):
-        runs = _runs([point for point in points if point.status == status], cycle_s, lambda point: 0)
+    for status in (*get_args(Status), "missed"):
+        runs = _runs([cycle for cycle in reversed(cycles) if cycle.status == status], cycle_s, lambda cycle: 0)
         spans = ((run[0][0].time_s - cycle_s / 2, run[-1][0].time_s + cycle_s / 2) for run in runs)
         paths.append(frame.lines(status, ([(a, low), (a, high), (b, high), (b, low)] for a, b in spans)))
     return "".join(paths)
 
 
-def _runs(
-    points: Sequence[HistoryPoint], cycle_s: int, height_of: Callable[[HistoryPoint], int | None]
-) -> list[list[tuple[HistoryPoint, int]]]:
+def _notes(frame: Frame, radar: RadarStatus, cycles: Sequence[Outcome]) -> str:
+    """An unseen column over each cycle, which gives its outcome under the pointer and leads to its day."""
+    notes = []
+    for cycle in cycles:
+        left, right = cycle.time_s - radar.cycle_s / 2, cycle.time_s + radar.cycle_s / 2
+        column = [(left, frame.bottom), (left, frame.top), (right, frame.top), (right, frame.bottom)]
+        words = f"{phrases.time_of_day(cycle.time_s)} UTC: {phrases.spoken(cycle.status)}. {cycle.cause}".strip()
+        link = f'<a href="{cycles_link(radar.id, cycle.time_s)}" tabindex="-1">'
+        notes.append(f"{link}<title>{as_text(words)}</title>{frame.lines('cycle', [column])}</a>")
+    return "".join(notes)
+
+
+def _runs(points: Sequence[_P], cycle_s: int, height_of: Callable[[_P], int | None]) -> list[list[tuple[_P, int]]]:
     """Consecutive volumes that have a height. Nothing is drawn across a gap."""
-    runs: list[list[tuple[HistoryPoint, int]]] = []
+    runs: list[list[tuple[_P, int]]] = []
     last_s = float("-inf")
     for point in points:
         if (height_m := height_of(point)) is not None:

@@ -17,13 +17,14 @@ STATES: dict[State, str] = {
     "waiting": "No volume yet",
 }
 _DELIVERY_S = 600  # for the transfer, and the wait for a missing sweep
+_LONGEST_BATCH_S = 900  # a feed may bring several cycles at a time
 
 
 def state_of(radar: RadarStatus, now_s: float) -> State:
     message = radar.message
     if message is None:
         return "waiting"
-    if now_s - message.time.timestamp() > 2 * radar.cycle_s + _DELIVERY_S:
+    if now_s - message.time.timestamp() > 2 * radar.cycle_s + _DELIVERY_S + min(radar.batch_s, _LONGEST_BATCH_S):
         return "stale"
     return message.best_estimate.source if message.best_estimate else "none"
 
@@ -46,8 +47,17 @@ def age(time_s: float, now_s: float) -> str:
 
 def clock(time_s: float, now_s: float) -> str:
     """With the date, unless it is today's."""
-    time, now = datetime.fromtimestamp(time_s, UTC), datetime.fromtimestamp(now_s, UTC)
-    return f"{time:%H:%M} UTC" if time.date() == now.date() else f"{time:%Y-%m-%d %H:%M} UTC"
+    return f"{day(time_s, now_s)}{time_of_day(time_s)} UTC"
+
+
+def day(time_s: float, now_s: float) -> str:
+    """The date and a space; nothing for today."""
+    date = datetime.fromtimestamp(time_s, UTC).date()
+    return "" if date == datetime.fromtimestamp(now_s, UTC).date() else f"{date} "
+
+
+def time_of_day(time_s: float) -> str:
+    return f"{datetime.fromtimestamp(time_s, UTC):%H:%M}"
 
 
 def count(number: int, noun: str) -> str:

@@ -9,9 +9,11 @@ async function refresh() {
     const page = new DOMParser().parseFromString(await reply.text(), "text/html");
     if (!reply.ok || !page.getElementById("lost")) throw new Error("not the status page");
     const top = scrollY;
+    const lists = [...document.querySelectorAll(".cycles ul")].map((list) => [list.id, list.scrollTop]);
     document.querySelector("style").textContent = page.querySelector("style").textContent; // for upgrades
     shown.replaceWith(page.querySelector("main"));
     scrollTo(scrollX, top);
+    for (const [id, offset] of lists) document.getElementById(id)?.scrollTo(0, offset);
     document.title = page.title;
     lost.hidden = true;
   } catch {
