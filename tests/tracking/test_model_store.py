@@ -1,6 +1,8 @@
 import pytest
 
 from meltwatch.tracking.model_store import ModelStore, read_model
+from tests.daemon.feed import deliver, odim, volume
+from tests.daemon.harness import Daemon
 
 
 @pytest.mark.parametrize(
@@ -24,3 +26,12 @@ def test_a_csv_that_names_an_unknown_radar_gets_one_warning(tmp_path, names, see
     warnings = [(name, cause.partition(",")[0]) for name, cause in store.new_warnings(seen, configured=["frbol"])]
     assert warnings == ([("model.csv", f"its radar column has {unknown}")] if unknown else [])
     assert store.new_warnings(seen, configured=["frbol"]) == []
+
+
+def test_the_daemon_logs_the_warning(tmp_path):
+    deliver(tmp_path / "model", [("a.csv", b"time,height,radar\n2024-12-17T07:00Z,1000,Trappes\n")])
+    with Daemon(tmp_path, model={"directory": "model"}) as daemon:
+        deliver(daemon.input, [odim(volume())])
+        (event,) = daemon.start().wait(lambda: daemon.events("model file names an unknown radar"))
+    assert (event["level"], event["file"]) == ("warning", "a.csv")
+    assert "trappes, matching no known radar (frtra)" in event["cause"]
