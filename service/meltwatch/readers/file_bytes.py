@@ -3,6 +3,8 @@
 import bz2
 import os
 import stat
+import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -37,15 +39,17 @@ class Content:
 
 @contextmanager
 def naming(source: str) -> Iterator[None]:
-    """Turn any failure into an InputError: the parsing libraries raise every kind on a damaged file."""
+    """Turn any failure into an InputError: the parsing libraries raise every kind, on sound files too."""
     try:
         yield
     except InputError:
         raise
     except RefusedError as error:
         raise InputError(source, one_line(str(error))) from None
+    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+        raise InputError(source, one_line(f"damaged or truncated ({error})")) from error
     except Exception as error:
-        raise InputError(source, one_line(f"damaged or truncated ({type(error).__name__}: {error})")) from error
+        raise InputError(source, one_line(f"cannot be understood ({type(error).__name__}: {error})")) from error
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:

@@ -3,13 +3,13 @@
 MIB = 2**20
 
 MAX_FILE_BYTES = 512 * MIB
-MAX_UNPACKED_BYTES = 512 * MIB  # of one file, the members of a tar together
+MAX_UNPACKED_BYTES = 512 * MIB  # of one file, the members of an archive together
 MAX_DECODED_BYTES = 1024 * MIB  # arrays kept from one file
 MAX_TABLE_BYTES = 64 * MIB  # CSV and model text
 MAX_RAYS = 8192
 MAX_GATES = 16384
 MAX_SWEEPS = 128
-MAX_TAR_MEMBERS = 1024
+MAX_ARCHIVE_MEMBERS = 1024
 MAX_GRID_POINTS = 16_000_000  # of a GRIB field
 MAX_COMPRESSED_STREAMS = 8192
 

@@ -5,6 +5,7 @@
 """
 
 import os
+import sys
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -62,14 +63,15 @@ def group_shares(
 ) -> list[Group]:
     """Volumes in time order. Files with no position, and those of a volume without RHOHV, go to `on_problem`."""
     by_radar: dict[str, list[ShareRef]] = defaultdict(list)
+    spelling: dict[str, str] = {}  # names that differ only in case are one radar, called as in its first file
     for ref in sorted(shares, key=lambda ref: (ref.path, ref.index)):
-        by_radar[ref.info.site.id].append(ref)
+        by_radar[spelling.setdefault(ref.info.site.id.lower(), ref.info.site.id)].append(ref)
     settings = {radar: config.for_radar(radar) for radar in by_radar}
     by_key: dict[VolumeKey, list[ShareRef]] = defaultdict(list)
     for radar, offered in by_radar.items():
         refs = [ref for ref in offered if _is_placed(ref, settings[radar], on_problem)]
         for key, ref in zip(cycle_keys([ref.info for ref in refs], settings[radar].volume), refs, strict=True):
-            by_key[key].append(ref)
+            by_key[key._replace(radar=radar)].append(ref)
     groups = []
     for key, refs in sorted((_as_one_volume(by_key) if one_volume else by_key).items()):
         if any(ref.info.has_rhohv for ref in refs):
@@ -174,7 +176,7 @@ class Batch:
             yield replace(result, message=estimator.fill(message))
 
     def models(self, groups: Sequence[Group]) -> ModelStore:
-        """The heights in `model.directory` for the radars of these groups."""
+        """The heights in `model.directory` for the radars of these groups. Warns on stderr of those for none."""
         store = ModelStore()
         if self._config.model.directory and groups:
             sites = list({group.key.radar: group.site for group in groups}.values())
@@ -186,6 +188,8 @@ class Batch:
                     self._on_problem(InputError(path, series.cause))
                 else:
                     store.put(path, series)
+            for path, cause in store.new_warnings([site.id for site in sites], self._config.radars):
+                print(f"meltwatch: warning: {printable(f'{path}: {cause}')}", file=sys.stderr)
         return store
 
     def run(self, stage: str, jobs: Sequence[tuple[Any, ...]]) -> Iterator[Any]:

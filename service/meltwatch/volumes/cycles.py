@@ -13,6 +13,7 @@ NEARBY_S = 3600  # how far `moves` needs to see on each side
 
 _LONGEST_PAUSE_S = 300  # from the last sweep of one file to the start of the next
 _LONGEST_CYCLE_S = 900
+_HEADER_LATE_S = 10
 
 
 def needs_neighbours(share: ShareInfo) -> bool:
@@ -59,13 +60,15 @@ def has_every_task(shares: Sequence[ShareInfo]) -> bool | None:
     if any(len(sweeps[task.name, task.position]) < (share.expected_sweeps or 0) for task, share in tasks):
         return False
     subtasks = [task for task, _ in tasks if task.hybrid]
-    if any(len(positions[task.hybrid]) < (task.parts or task.position) for task in subtasks):
+    if any(len(positions[task.hybrid]) < (task.parts or 0) for task in subtasks):
         return False
     return True if all(task.parts for task in subtasks) else None
 
 
 def _scan_order(share: ShareInfo) -> tuple[object, ...]:
-    return share.time_s, share.ray_runs, (share.task.position, share.task.name) if share.task else ()
+    # The header in a volume's first chunk may be dated a little after the first ray.
+    time_s = share.time_s - (0 if share.sweeps else _HEADER_LATE_S)
+    return time_s, share.ray_runs, (share.task.position, share.task.name) if share.task else ()
 
 
 def _continues(cycle: Sequence[ShareInfo], share: ShareInfo, settings: VolumeSettings) -> bool:
@@ -82,7 +85,7 @@ def _continues(cycle: Sequence[ShareInfo], share: ShareInfo, settings: VolumeSet
         return True
     # However they lie on the clock, sub-tasks belong together, and so do tasks that go on upwards.
     hybrids = {earlier.task.hybrid for earlier in cycle if earlier.task and earlier.task.hybrid}
-    climbs = min(_tilts_deg(share)) > max(_tilts_deg(last)) and share.time_s - first.time_s < settings.cycle_s
+    climbs = min(_tilts_deg(share)) > max(_tilts_deg(last))
     return soon and (share.task.hybrid in hybrids or climbs)
 
 

@@ -15,11 +15,13 @@ from isal import isal_zlib
 
 from meltwatch.config import RadarSettings
 from meltwatch.config.sections import VolumeSettings
+from meltwatch.folders import printable
 from meltwatch.radar import Moment, Quantity, RayRun, Site, Sweep, Task, Timing, Volume
 
 NO_RHOHV = "no RHOHV (co-polar correlation coefficient), which the melting layer is found from"
 
 _MOST_FIELDS_NAMED = 40
+_LONGEST_FIELD_NAME = 60
 
 
 class VolumeKey(NamedTuple):
@@ -86,7 +88,7 @@ def describe(share: Volume) -> ShareInfo:
         share.expected_sweeps,
         share.task,
         share.ray_runs,
-        () if has_rhohv else tuple(names)[:_MOST_FIELDS_NAMED],
+        () if has_rhohv else tuple(printable(name[:_LONGEST_FIELD_NAME]) for name in names)[:_MOST_FIELDS_NAMED],
     )
 
 
@@ -106,8 +108,10 @@ def cycle_start_s(time_s: int, settings: VolumeSettings) -> int:
 
 def no_rhohv(shares: Iterable[ShareInfo]) -> str:
     """The cause to give for shares that cannot make a volume, with what they hold instead."""
+    shares = list(shares)
     names = dict.fromkeys(name for share in shares for name in share.field_names)
-    return f"{NO_RHOHV}; fields found: {', '.join(names) or 'none'}"
+    where = ", in this NEXRAD chunk or another of its volume" if any(s.timing == "chunk" for s in shares) else ""
+    return f"{NO_RHOHV}{where}; fields found: {', '.join(names) or 'none'}"
 
 
 def position_problem(site: Site, settings: RadarSettings) -> str | None:

@@ -52,7 +52,8 @@ class Group:
     @property
     def site(self) -> Site:
         """From a share with sweeps: the first chunk of a NEXRAD volume has no position."""
-        return next((ref for ref in reversed(self.shares) if ref.info.sweeps), self.shares[-1]).info.site
+        site = next((ref for ref in reversed(self.shares) if ref.info.sweeps), self.shares[-1]).info.site
+        return replace(site, id=self.key.radar)
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,10 @@ def load(group: Group) -> Loaded:
             refs = [ref for ref in refs if ref.path != error.source]  # a duplicate may stand in
         else:
             _release(group)
-            return Loaded(assemble(plan, shares, group.key.time) if shares else None, plan, tuple(problems))
+            if not shares:
+                return Loaded(None, plan, tuple(problems))
+            volume = assemble(plan, shares, group.key.time)
+            return Loaded(replace(volume, site=replace(volume.site, id=group.key.radar)), plan, tuple(problems))
 
 
 def fetch(ref: ShareRef, in_hand: dict[tuple[str, int], Volume]) -> Volume:

@@ -160,7 +160,7 @@ def test_the_members_of_a_tar_share_one_budget(tmp_path, monkeypatch, cycles):
 
 
 def test_too_many_parts(tmp_path):
-    members = tar_of(dict.fromkeys(map(str, range(limits.MAX_TAR_MEMBERS + 1)), b""))
+    members = tar_of(dict.fromkeys(map(str, range(limits.MAX_ARCHIVE_MEMBERS + 1)), b""))
     assert "more tar members" in refusal(saved(tmp_path, members))
     assert "compressed streams" in refusal(saved(tmp_path, gzip.compress(b"BUFR") * 9000))
     with minimal_odim(tmp_path / "many.h5") as file:

@@ -1,6 +1,5 @@
 """Files and objects made with Py-ART and xradar."""
 
-import zlib
 from datetime import UTC, datetime
 
 import netCDF4
@@ -8,10 +7,9 @@ import numpy as np
 import pytest
 
 from meltwatch.errors import InputError
-from meltwatch.readers import limits
 from meltwatch.readers.radar import from_object
 from meltwatch.simulation.odim_writer import write_odim
-from tests.readers.samples import assert_same_sweeps, read_one, refusal, saved, volume
+from tests.readers.samples import assert_same_sweeps, read_one, refusal, volume
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -148,14 +146,6 @@ def test_cfradial_that_declares_huge_arrays(tmp_path, version, rays, gates):
         for name in ("time", "azimuth", "elevation", "range"):
             group.createVariable(name, "f4", "range" if name == "range" else "time", chunksizes=[100])
     assert "the limit" in refusal(tmp_path / "a")
-
-
-def test_rainbow_sizes_are_checked_first(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 10_000)
-    header = b'<volume type="vol"><rawdata rays="360" bins="%d"/></volume><!-- END XML -->'
-    blob = b'<BLOB blobid="0" compression="qt">\nsize' + zlib.compress(bytes(20_000))
-    assert "over the limit" in refusal(saved(tmp_path, header % 10**7))
-    assert "unpacks to more" in refusal(saved(tmp_path, header % 100 + blob))
 
 
 def test_uf(pyart, radar, tmp_path):

@@ -220,7 +220,8 @@ def test_long_and_foreign_names_stay_short_and_distinct(file, read):
         ("dataset1/where", {"elangle": 200.0}, "elevation"),
         ("dataset1/where", {"rscale": 0.0}, "ranges"),
         ("dataset1/where", {"rstart": 500_000.0}, "ranges"),
-        ("dataset1/what", {"startdate": "19700101"}, "time"),
+        ("dataset1/what", {"startdate": "20190101"}, "dated 2024-12-17, but its sweeps 2019-01-01"),
+        ("dataset1/data1/what", {"gain": 0.707 / 254}, "RHOHV cannot exceed 0.707"),
         ("dataset1/data1/what", {"gain": np.inf}, "scale"),
     ],
 )
@@ -228,6 +229,38 @@ def test_refusals(file, path, group, attributes, cause):
     describe(file, group, **attributes)
     file.flush()
     assert cause in refusal(path)
+
+
+@pytest.mark.parametrize("junk", ["19700101", "19820504"])
+@pytest.mark.parametrize(
+    ("group", "key", "time"), [("what", "date", "12:01:30"), ("dataset1/what", "startdate", "12:00:00")]
+)
+def test_a_date_from_a_reset_clock_gives_way_to_the_other(file, read, junk, group, key, time):
+    describe(file, group, **{key: junk})
+    assert {f"{t:%F %T}" for t in (read().time, read().sweeps[0].time)} == {f"2024-12-17 {time}"}
+
+
+def test_no_possible_date(file, path):
+    describe(file, "what", date="19700101")
+    describe(file, "dataset1/what", startdate="19700101")
+    file.flush()
+    assert "time is impossible" in refusal(path)
+
+
+@pytest.mark.parametrize(
+    ("kind", "start_deg", "stop_deg", "azimuths_deg"),
+    [
+        ("AZIM", 90, 130, [95, 105, 115, 125]),
+        ("AZIM", 340, 20, [345, 355, 5, 15]),
+        ("SCAN", 90, 130, [95, 105, 115, 125]),
+        ("SCAN", 182, 181, [45, 135, 225, 315]),
+        ("AZIM", 0, 360, [45, 135, 225, 315]),
+    ],
+)
+def test_sectors(file, read, kind, start_deg, stop_deg, azimuths_deg):
+    describe(file, "what", object=kind)
+    describe(file, "dataset1/where", startaz=start_deg, stopaz=stop_deg)
+    assert read().sweeps[0].azimuth_deg.tolist() == azimuths_deg
 
 
 def test_one_malfunctioning_sweep_is_left_out(file, read):

@@ -95,7 +95,7 @@ def test_against_pyart(radar_dir, pattern):
 
     path = first(radar_dir, pattern)
     ours, theirs = read_once(path), from_object(pyart.io.read(str(path)))
-    assert (ours.site.id, ours.time) == (theirs.site.id, theirs.time)
+    assert (ours.site.id, ours.sweeps[0].time) == (theirs.site.id, theirs.sweeps[0].time)
     assert ours.sweeps[0].beamwidth_deg == theirs.sweeps[0].beamwidth_deg
     assert_same_sweeps(ours.sweeps, theirs.sweeps)
 

@@ -53,6 +53,8 @@ class Journal:
         try:
             self._open()
             self.restarted = self._adopt(settings_digest)
+            # Names that differ only in case are one radar.
+            self._spelling = {name.lower(): name for (name,) in self._db.execute("SELECT DISTINCT radar FROM shares")}
         except BaseException:
             self._db.close()
             raise
@@ -130,7 +132,9 @@ class Journal:
         with self._db:
             for ref in shares:
                 settings = settings_of(ref.info.site.id)
-                key, share = volume_key(ref.info, settings), _SHARE.dump_json((ref.stamp, ref.info))
+                key = volume_key(ref.info, settings)
+                key = key._replace(radar=self._spelling.setdefault(key.radar.lower(), key.radar))
+                share = _SHARE.dump_json((ref.stamp, ref.info))
                 row = (key.radar, key.time_s, name, ref.index, ref.info.has_rhohv, share)
                 self._db.execute("INSERT INTO shares VALUES (?, ?, ?, ?, ?, ?)", row)
                 if cycles.needs_neighbours(ref.info):

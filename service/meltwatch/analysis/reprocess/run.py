@@ -4,7 +4,7 @@ import hashlib
 import os
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
@@ -157,12 +157,14 @@ def brief_result(volume: Volume, settings: RadarSettings) -> Result:
 def judged_groups(volumes: Iterable[list[ShareRef]], config: Config, on_problem: OnProblem) -> Iterator[Group]:
     """What `group_shares` makes of a whole archive, from a window that slides along each radar's volumes."""
     usable = (refs for refs in volumes if _has_rhohv(refs) or group_shares(refs, config, on_problem))
-    for _, series in groupby(usable, lambda refs: refs[0].info.site.id):
+    for _, series in groupby(usable, lambda refs: refs[0].info.site.id.lower()):
         window: list[Group] = []
-        given = 0
+        given, radar = 0, ""
         for some in chunks(series, _GROUPED_AT_ONCE):
             shares = [ref for refs in (*(group.shares for group in window), *some) for ref in refs]
             window = group_shares(shares, config, on_problem)
+            radar = radar or next((group.key.radar for group in window), "")  # one spelling for the whole series
+            window = [replace(group, key=group.key._replace(radar=radar)) for group in window]
             settled = max(len(window) - _NEIGHBOURS, given)
             yield from window[given:settled]
             dropped = max(settled - _NEIGHBOURS, 0)

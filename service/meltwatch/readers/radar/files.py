@@ -1,10 +1,12 @@
 """Recognise a file by its content and hand it to the reader of that format."""
 
-import io
-import tarfile
+import re
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from importlib import import_module
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import NamedTuple
 
 from meltwatch.errors import InputError
@@ -12,9 +14,14 @@ from meltwatch.radar import Volume
 from meltwatch.readers import limits
 from meltwatch.readers.file_bytes import Content, naming, one_line, read_bytes, unpacked
 from meltwatch.readers.limits import Budget, RefusedError
+from meltwatch.readers.radar.common import archives, foreign
 
 _HEAD_BYTES = 512
-_HDF5 = b"\x89HDF\r\n\x1a\n"
+_HDF5 = rb"\x89HDF\r\n\x1a\n"
+
+# MeteoSwiss: product, radar, year, day of the year, the minute at which the cycle ends, and which of its sweeps.
+_SWISS_NAME = re.compile(r"[MP][LHS][A-Z](\d{9})\w\w\.0(0[1-9]|1\d|20)(?!\d)")
+_SWISS_SWEEPS = 20
 
 
 class Format(NamedTuple):
@@ -22,43 +29,42 @@ class Format(NamedTuple):
 
     name: str
     module: str
-    starts_like: Callable[[bytes], bool]
-    root_has: tuple[str, ...] = ()  # HDF5 formats start alike, and differ by the members of their root group
-
-
-def _is_hdf5(head: bytes) -> bool:
-    return head.startswith(_HDF5)
+    starts_like: bytes  # a regular expression
+    holds: str = ""  # HDF5 formats start alike, and differ by the paths in them: a regular expression for one
 
 
 # The first match wins.
 FORMATS = (
-    Format("PAM BUFR", "pam", lambda head: b"BUFR" in head[:64]),
-    Format("GAMIC", "gamic", _is_hdf5, ("scan0",)),
-    Format("ODIM_H5", "odim", _is_hdf5, ("what",)),
-    Format("CfRadial 1", "cfradial1", _is_hdf5, ("sweep_start_ray_index",)),
-    Format("CfRadial 1", "cfradial1", lambda head: head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05"))),
-    Format("CfRadial 2", "cfradial2", _is_hdf5, ("sweep_group_name",)),
-    Format("NEXRAD Level II", "nexrad", lambda head: head.startswith((b"AR2V", b"ARCHIVE2"))),
-    Format("IRIS RAW", "iris", lambda head: head.startswith(b"\x1b\x00") and head[12:14] == b"\x1a\x00"),
-    Format(
-        "Rainbow 5", "rainbow", lambda head: head.lstrip().startswith((b"<volume", b"<?xml")) and b"<volume" in head
-    ),
-    Format("UF", "uf", lambda head: b"UF" in (head[:2], head[2:4], head[4:6]) and b"\0" in head[:16]),
+    Format("PAM BUFR", "pam", rb".{0,60}BUFR"),
+    Format("GAMIC", "gamic", _HDF5, r"scan\d+/(moment_\d+|ray_header)"),
+    Format("ODIM_H5", "odim", _HDF5, "what"),
+    Format("CfRadial 1", "cfradial1", _HDF5, "sweep_start_ray_index|azimuth?"),
+    Format("CfRadial 1", "cfradial1", rb"CDF[\x01\x02\x05]"),
+    Format("CfRadial 2", "cfradial2", _HDF5, r"sweep_group_name|[^/\n]+/azimuth?"),
+    Format("NEXRAD Level II", "nexrad", rb"AR2V|ARCHIVE2|....BZh.1AY&SY"),
+    Format("IRIS RAW", "iris", rb"\x1b\x00.{10}\x1a\x00"),
+    Format("Rainbow 5", "rainbow", rb"(\xef\xbb\xbf)?\s*(<\?xml.*)?<volume"),
+    Format("UF", "uf", rb"(?=.{0,15}\x00)(..){0,2}UF"),
 )
+_KNOWN = ", ".join(dict.fromkeys(row.name for row in FORMATS))
+
+
+class _PictureError(RefusedError):
+    """An archive may hold quick-looks beside its radar files."""
 
 
 def read_file(path: Path, *, on_error: Callable[[InputError], None] | None = None) -> list[Volume]:
-    """The shares of volumes that a file holds: one, or one per member of a tar.
+    """The shares of volumes that a file holds: one, or one per member of a tar or a zip.
 
-    Raises InputError, and nothing else, if the file cannot be used. The error of a tar member goes to `on_error`
+    Raises InputError, and nothing else, if the file cannot be used. The error of a member goes to `on_error`
     and the other members are still read; without `on_error` it is raised.
     """
     with naming(str(path)):
         content, head = _open(one_line(path.name), read_bytes(path, limits.MAX_FILE_BYTES), Budget())
-        if not _is_tar(head):
+        if not (kind := archives.kind_of(head)):
             return [_read(content, head)]
     volumes = []
-    for outcome in _read_tar(str(path), content):
+    for outcome in _read_archive(str(path), kind, content):
         if isinstance(outcome, Volume):
             volumes.append(outcome)
         elif on_error is None:
@@ -79,67 +85,90 @@ def _open(name: str, data: bytes, budget: Budget) -> tuple[Content, bytes]:
             break
     if not head:
         raise RefusedError("the file is empty")
-    if not _is_tar(head) and not any(row.starts_like(head) for row in FORMATS):
-        raise _unknown("not a radar file")
+    if not archives.kind_of(head) and not _starting_like(head):
+        raise (_PictureError if foreign.picture(head) else RefusedError)(foreign.what_it_is(head, _KNOWN))
     return Content(name, [*parts, *pieces], budget), head
 
 
+def _starting_like(head: bytes) -> list[Format]:
+    return [row for row in FORMATS if re.match(row.starts_like, head, re.DOTALL)]
+
+
 def _read(content: Content, head: bytes) -> Volume:
-    members: set[str] = set()
-    if _is_hdf5(head):
+    rows = _starting_like(head)
+    row = rows[0]
+    if row.holds:
         from meltwatch.readers.radar.common import hdf5
 
-        members = hdf5.root_members(content)
-    for row in FORMATS:
-        if row.starts_like(head) and members.issuperset(row.root_has):
-            volume: Volume = import_module(f"meltwatch.readers.radar.formats.{row.module}").read(content)
-            return volume
-    raise _unknown("a tar inside a tar" if _is_tar(head) else "HDF5 or NetCDF, but not radar sweeps")
+        with _blaming("HDF5"):
+            paths = hdf5.paths_in(content)
+        listing = "\n".join(paths)
+        matching = (row for row in rows if re.search(f"(?m)^({row.holds})$", listing))
+        if (match := next(matching, None)) is None:
+            raise RefusedError(foreign.what_hdf5_it_is(paths, _KNOWN))
+        row = match
+    with _blaming(row.name):
+        volume: Volume = import_module(f"meltwatch.readers.radar.formats.{row.module}").read(content)
+    return _in_named_cycle(volume, content.name)
 
 
-def _unknown(what: str) -> RefusedError:
-    return RefusedError(f"{what} (known formats: {', '.join(dict.fromkeys(row.name for row in FORMATS))})")
+@contextmanager
+def _blaming(format_name: str) -> Iterator[None]:
+    """The HDF5 and NetCDF libraries raise these two for broken storage. Anything else is no proof of damage."""
+    try:
+        yield
+    except RefusedError:
+        raise
+    except (OSError, RuntimeError) as error:
+        if re.search("plugin|not registered|undefined filter", str(error)):
+            raise RefusedError(f"{format_name} packed with an HDF5 filter that is not installed: use gzip") from None
+        raise RefusedError(f"damaged or truncated {format_name} ({error})") from None
+    except Exception as error:
+        raise RefusedError(
+            f"{format_name}, but not laid out in a known way ({type(error).__name__}: {error})"
+        ) from error
 
 
-def _is_tar(head: bytes) -> bool:
-    return head[257:262] == b"ustar"
+def _in_named_cycle(volume: Volume, file_name: str) -> Volume:
+    """Converters round the times of MeteoSwiss's sweeps, in any format, so that only the name gives the cycle."""
+    if volume.timing != "sweep_start" or not (match := _SWISS_NAME.search(file_name)):
+        return volume
+    try:
+        ended = datetime.strptime(match[1], "%y%j%H%M").replace(tzinfo=UTC)
+    except ValueError:
+        return volume
+    if abs(ended - volume.sweeps[0].time) > timedelta(minutes=10):
+        return volume
+    return replace(volume, time=ended, timing="sweep_end", expected_sweeps=_SWISS_SWEEPS)
 
 
-def _read_tar(source: str, content: Content) -> Iterator[Volume | InputError]:
-    """Members are read in memory: their names are only ever labels."""
+def _read_archive(source: str, kind: str, content: Content) -> Iterator[Volume | InputError]:
     with naming(source):
-        members, damage = _list_tar(content.data)
-    for member in members:
-        name = one_line(PurePosixPath(member.name).name)
+        members, damage = archives.members(kind, content.data, content.budget)
+    pictures = 0
+    for name, read in members:
         try:
             with naming(f"{source}[{name}]"):
-                data = content.data[member.offset_data : member.offset_data + member.size]
-                if len(data) < member.size:
-                    raise RefusedError("truncated: the tar stops inside this member")
-                volume = _read(*_open(name, data, content.budget))
+                volume = _read_member(name, read(), kind, content.budget)
         except InputError as error:
             yield error
-        else:
+            continue
+        if volume:
             yield volume
+        else:
+            pictures += 1
+    if pictures == len(members):
+        raise InputError(source, damage or f"a {kind} with no radar file in it")
     if damage:
         yield InputError(source, damage)
 
 
-def _list_tar(data: bytes) -> tuple[list[tarfile.TarInfo], str | None]:
-    """The members worth reading, and what is wrong with the tar after them."""
-    members, end = [], 0
-    with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as tar:
-        try:
-            for count, member in enumerate(tar, start=1):
-                if count > limits.MAX_TAR_MEMBERS:
-                    raise RefusedError(f"more tar members than the limit of {limits.MAX_TAR_MEMBERS}")
-                end = tar.offset
-                # Every Météo-France packet also carries IPSR rainfall images; macOS adds "._" companions.
-                if member.isfile() and not PurePosixPath(member.name).name.startswith(("T_IPSR", "._")):
-                    members.append(member)
-        except tarfile.ReadError:
-            pass  # reported below, after the members that came before it
-    closed = data[end : end + tarfile.BLOCKSIZE] == bytes(tarfile.BLOCKSIZE)
-    if not members:
-        raise RefusedError("a tar with no radar file in it" if closed else "the tar is damaged or truncated")
-    return members, None if closed else f"the tar is damaged or truncated after {len(members)} files"
+def _read_member(name: str, data: bytes, kind: str, budget: Budget) -> Volume | None:
+    """None for a picture."""
+    try:
+        content, head = _open(name, data, budget)
+    except _PictureError:
+        return None
+    if inner := archives.kind_of(head):
+        raise RefusedError(f"a {inner} inside a {kind}: unpack the outer one")
+    return _read(content, head)

@@ -22,6 +22,13 @@ _MAX_MESSAGES = 64
 _MAX_GAP_BYTES = 64  # room for a bulletin header
 
 
+class UnknownLayoutError(RefusedError):
+    """A message that may well be sound."""
+
+    def __init__(self, what: str) -> None:
+        super().__init__(f"not a known PAM layout: {what}")
+
+
 class Element(NamedTuple):
     id: str
     bits: int
@@ -57,7 +64,7 @@ def _expand(descriptors: Sequence[str], shifts: dict[str, int]) -> Iterator[Elem
             counter, *group = (next(rest, "(end of list)") for _ in range(int(descriptor[1:3]) + 1))
             body = tuple(_expand(group, shifts))
             if any(isinstance(item, Repeat) for item in body):
-                raise RefusedError("not a known PAM layout: nested BUFR repeats")
+                raise UnknownLayoutError("nested BUFR repeats")
             yield Repeat(_element(counter, shifts), tuple(item for item in body if isinstance(item, Element)))
         else:
             yield _element(descriptor, shifts)
@@ -67,7 +74,7 @@ def _element(descriptor: str, shifts: dict[str, int]) -> Element:
     if descriptor in tables.CODES:
         return Element(descriptor, tables.CODES[descriptor])
     if descriptor not in tables.NUMBERS:
-        raise RefusedError(f"not a known PAM layout: unknown BUFR descriptor {descriptor}")
+        raise UnknownLayoutError(f"unknown BUFR descriptor {descriptor}")
     bits, scale, reference = tables.NUMBERS[descriptor]
     if not 0 < bits + shifts["201"] <= 32:
         raise RefusedError(f"damaged: BUFR element {descriptor} is {bits + shifts['201']} bits wide")
@@ -94,9 +101,9 @@ class Message:
             start += self._length_at(start)
         end = start + self._length_at(start)
         if int.from_bytes(self._data[start + 4 : start + 6]) != 1 or self._data[start + 6] & 0x40:
-            raise RefusedError("not a known PAM layout: the BUFR data is compressed or has several subsets")
+            raise UnknownLayoutError("the BUFR data is compressed or has several subsets")
         if end - start > 2 * _MAX_DESCRIPTORS:
-            raise RefusedError("not a known PAM layout: too many BUFR descriptors")
+            raise UnknownLayoutError("too many BUFR descriptors")
         layout = _layout_of(bytes(self._data[start + 7 : end]))
         return Subset(layout, self._data[end + 4 : end + self._length_at(end)])
 

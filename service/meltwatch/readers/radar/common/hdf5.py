@@ -27,19 +27,20 @@ def opened(content: Content) -> Iterator[h5py.File]:
         yield file
 
 
-def root_members(content: Content) -> set[str]:
-    """The names in the root group of a file, which is refused if any link in it leads to another file."""
+def paths_in(content: Content) -> list[str]:
+    """Those of the groups and datasets of a file, which is refused if any link in it leads to another file."""
     with opened(content) as file:
-        seen = iter(range(_MAX_LINKS))
+        paths: list[str] = []
 
         def objection(name: bytes, link: Any) -> str | None:
             if link.type not in (h5py.h5l.TYPE_HARD, h5py.h5l.TYPE_SOFT):
                 return f"{text(name)} is an HDF5 link to another file, which is never followed"
-            return None if next(seen, None) is not None else f"more HDF5 objects than the limit of {_MAX_LINKS}"
+            paths.append(name.decode("latin-1"))
+            return None if len(paths) <= _MAX_LINKS else f"more HDF5 objects than the limit of {_MAX_LINKS}"
 
         if cause := file.id.links.visit(objection, info=True):
             raise RefusedError(cause)
-        return set(file)
+        return paths
 
 
 def check_storage(dataset: h5py.Dataset) -> None:

@@ -2,54 +2,25 @@
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from meltwatch.radar import Floats, Moment, Quantity, Site, Sweep, Volume
+from meltwatch.radar import UNCORRECTED, Floats, Moment, Quantity, Site, Sweep, Volume
 from meltwatch.readers.limits import RefusedError, check_shape
-
-_RAW_RHOHV = ("URHOHV", "uncorrected_cross_correlation_ratio", "RhoHVu")
-
-# Best first, in any case. The vertical channel (DBZV, SNRV) is never taken for the horizontal one.
-NAMES: Mapping[Quantity, tuple[str, ...]] = {
-    "DBZH": (
-        *("DBZH", "DBZ", "reflectivity", "reflectivity_horizontal", "equivalent_reflectivity_factor", "REF", "ZH"),
-        *("corrected_reflectivity", "TH", "DBTH", "DBT", "total_power", "total_power_horizontal"),
-        *("unfiltered_reflectivity", "uncorrected_reflectivity", "UH", "dBuZ"),
-    ),
-    "RHOHV": (
-        *("RHOHV", "cross_correlation_ratio", "cross_correlation_ratio_hv", "copol_correlation_coeff", "copol_coeff"),
-        *("RHO", "corrected_cross_correlation_ratio", *_RAW_RHOHV),
-    ),
-    "ZDR": (
-        *("ZDR", "differential_reflectivity", "log_differential_reflectivity_hv"),
-        *("corrected_differential_reflectivity", "UZDR", "uncorrected_differential_reflectivity"),
-        *("unfiltered_differential_reflectivity", "ZDRu"),
-    ),
-    "PHIDP": (
-        *("PHIDP", "differential_phase", "differential_phase_hv", "PHI", "UPHIDP", "uncorrected_differential_phase"),
-        *("uncorrected_unfiltered_differential_phase", "corrected_differential_phase"),
-    ),
-    "SNRH": (
-        *("SNRHC", "SNRH", "SNR", "signal_to_noise_ratio", "signal_to_noise_ratio_hh"),
-        "signal_to_noise_ratio_copolar_h",
-    ),
-    "SIGMA": ("SIGMA",),
-}
-WANTED = frozenset(name.lower() for names in NAMES.values() for name in names)
+from meltwatch.readers.radar.common.field_names import Choice, choose
+from meltwatch.readers.radar.common.times import is_possible
 
 _LONGEST_CYCLE = timedelta(minutes=15)
 _MAX_FIRST_GATE_M, _MAX_RANGE_M = 100e3, 2000e3
+_RHOHV_IN_RAIN = 0.9  # at the very least
 
 
-def choose_names(available: Iterable[str]) -> dict[Quantity, str]:
-    """For each quantity, the best of the field names at hand."""
-    spelt = {name.lower(): name for name in available}
-    matches = {q: [spelt[name.lower()] for name in names if name.lower() in spelt] for q, names in NAMES.items()}
-    return {quantity: found[0] for quantity, found in matches.items() if found}
+def choose_names(names: Iterable[str]) -> dict[Quantity, str]:
+    return {quantity: choice.name for quantity, choice in choose(names).items()}
 
 
 def make_moment(
@@ -84,6 +55,7 @@ def make_sweep(
     names: Collection[str],
     load: Callable[[str], Moment],
     *,
+    chosen: Mapping[Quantity, Choice] | None = None,
     beamwidths_deg: Iterable[float] = (),
     noise_dbz_1km: float = math.nan,
     rhohv_is_raw: bool = False,
@@ -91,13 +63,15 @@ def make_sweep(
     """A checked sweep. Of the fields in `names`, only the chosen ones are loaded. NaN stands for an absent number."""
     azimuths, ranges = np.asarray(azimuth_deg, np.float64), np.asarray(range_m, np.float64)
     _check_axes(azimuths, ranges)
-    chosen = choose_names(names)
-    moments = {quantity: load(name) for quantity, name in chosen.items()}
+    chosen = choose(names) if chosen is None else chosen
+    moments = {quantity: _ranked(load(name), rank) for quantity, (rank, name) in chosen.items()}
     for quantity, moment in moments.items():
         if moment.codes.shape != azimuths.shape + ranges.shape:
             raise RefusedError(
                 f"{quantity} has shape {moment.codes.shape} in a sweep of {azimuths.size} rays x {ranges.size} gates"
             )
+    if "RHOHV" in moments:
+        _check_rhohv_scale(moments["RHOHV"])
     if "SNRH" in moments and not _is_decibels(moments["SNRH"]):
         del moments["SNRH"]
     return Sweep(
@@ -108,7 +82,8 @@ def make_sweep(
         moments,
         beamwidth_deg=next((round(width, 4) for width in beamwidths_deg if 0.1 <= width <= 5), None),
         noise_dbz_1km=noise_dbz_1km if -80 <= noise_dbz_1km <= -5 else None,  # 0 is a common placeholder
-        rhohv_is_raw=rhohv_is_raw or chosen.get("RHOHV", "").lower() in map(str.lower, _RAW_RHOHV),
+        rhohv_is_raw=rhohv_is_raw or ("RHOHV" in chosen and chosen["RHOHV"].rank >= UNCORRECTED),
+        field_names=tuple(names),
     )
 
 
@@ -137,8 +112,36 @@ def ray_centres_deg(start_deg: Floats, stop_deg: Floats) -> Floats:
     return start_deg + ((stop_deg - start_deg + 180) % 360 - 180) / 2
 
 
+def on_gates(codes: NDArray[Any], first_m: float, length_m: float, range_m: Floats, fill: float) -> NDArray[Any]:
+    """Rays whose gates have their own first centre and length, on the gates at `range_m`, each from the nearest."""
+    if not length_m > 0:
+        raise RefusedError(f"the gate ranges are impossible (gates of {length_m:g} m)")
+    nearest = np.floor((range_m - first_m) / length_m + 0.5).astype(np.intp)
+    if np.array_equal(nearest, np.arange(codes.shape[1])):
+        return codes
+    padded = np.concatenate([codes, np.full((len(codes), 1), fill, codes.dtype)], axis=1)
+    return padded.take(np.where((nearest >= 0) & (nearest < codes.shape[1]), nearest, -1), axis=1)
+
+
 def not_ppi(what: str) -> RefusedError:
     return RefusedError(f"{what}: only PPI and vertical-pointing sweeps can be used")
+
+
+def _ranked(moment: Moment, rank: int) -> Moment:
+    return replace(moment, rank=rank) if rank else moment
+
+
+def _check_rhohv_scale(rhohv: Moment) -> None:
+    """With such a scale, rain would pass for something else."""
+    if rhohv.codes.dtype.kind == "f":
+        return
+    codes = np.iinfo(rhohv.codes.dtype)
+    top = codes.max - (codes.max in rhohv.missing)
+    if (highest := max(codes.min * rhohv.gain, top * rhohv.gain) + rhohv.offset) < _RHOHV_IN_RAIN:
+        raise RefusedError(
+            f"its RHOHV cannot exceed {highest:.3f}, while rain has over 0.97: "
+            f"the file's gain ({rhohv.gain:g}) or offset ({rhohv.offset:g}) is wrong"
+        )
 
 
 def _check_axes(azimuth_deg: Floats, range_m: Floats) -> None:
@@ -159,7 +162,7 @@ def _checked_elevation_deg(angle_deg: float) -> float:
 
 
 def _checked_time(time: datetime) -> datetime:
-    if not 1980 <= time.year < 2200:
+    if not is_possible(time):
         raise RefusedError(f"the time is impossible ({time:%Y-%m-%d %H:%M:%S})")
     return time.replace(microsecond=0)
 

@@ -5,6 +5,7 @@ whatever the file declares, and do not know Météo-France's "azimut".
 """
 
 import math
+from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,14 +16,12 @@ from meltwatch.readers import limits
 from meltwatch.readers.file_bytes import Content
 from meltwatch.readers.libraries import quietly
 from meltwatch.readers.limits import Budget, RefusedError
-from meltwatch.readers.radar.common import hdf5, ppi_selection
+from meltwatch.readers.radar.common import cf_sweeps, hdf5
+from meltwatch.readers.radar.common.field_names import choose_described
 from meltwatch.readers.radar.common.pyart_radar import from_radar
-from meltwatch.readers.radar.common.sweeps import choose_names
 
-_REQUIRED = (
-    *("time", "range", "azimuth", "elevation", "latitude", "longitude", "altitude"),
-    *("fixed_angle", "sweep_mode", "sweep_start_ray_index", "sweep_end_ray_index"),
-)
+_REQUIRED = ("time", "range", "azimuth", "elevation", "latitude", "longitude", "altitude")
+_TIMES = ("time_reference", "time_coverage_start", "time_coverage_end")
 
 
 def read(content: Content) -> Volume:
@@ -42,21 +41,43 @@ def _radar(file: Any, budget: Budget) -> SimpleNamespace:
         variables.setdefault("azimuth", variables["azimut"])
     if absent := [name for name in _REQUIRED if name not in variables]:
         raise RefusedError(f"NetCDF, but not CfRadial: it has no {', '.join(absent)}")
-    shape = variables["time"].size, variables["range"].size
+    shape = variables["time"].size, (variables["range"].shape or (1,))[-1]
     limits.check_shape((math.ceil(shape[0] / limits.MAX_SWEEPS), shape[1]))
-    names = [name for name, variable in variables.items() if variable.ndim == 2 or variable.dimensions == ("n_points",)]
-    fields = {name: _load(variables[name], budget) for name in choose_names(names).values()}
-    for field in fields.values():
-        if field["data"].ndim == 1:
-            budget.decode(math.prod(shape) * 5)
-            starts, counts = (_load(variables[name], budget)["data"] for name in ("ray_start_index", "ray_n_gates"))
-            field["data"] = _rectangular(field["data"], starts, counts, shape)
+
+    def loaded(*names: str) -> dict[str, dict[str, Any]]:
+        return {name: _load(variables[name], budget) for name in names if name in variables}
+
+    # Without these, the rays are one sweep until their elevations show otherwise.
+    table = {"fixed_angle": [], "sweep_mode": [], "sweep_start_ray_index": [0], "sweep_end_ray_index": [shape[0] - 1]}
     return SimpleNamespace(
-        **{name: _load(variables[name], budget) for name in _REQUIRED},
-        instrument_parameters={n: _load(variables[n], budget) for n in ppi_selection.BEAMWIDTH_NAMES if n in variables},
-        metadata={name: file.getncattr(name) for name in file.ncattrs()},
-        fields=fields,
+        **{name: {"data": values} for name, values in table.items()} | loaded(*_REQUIRED, *table),
+        instrument_parameters=loaded(*cf_sweeps.BEAMWIDTH_NAMES, *cf_sweeps.PER_RAY_GATES),
+        metadata=_attributes(file) | {name: time["data"] for name, time in loaded(*_TIMES).items()},
+        fields=_fields(variables, shape, budget),
     )
+
+
+def _fields(variables: Mapping[str, Any], shape: tuple[int, int], budget: Budget) -> dict[str, dict[str, Any]]:
+    """Every field with its description, and only the chosen ones with their data."""
+    fields = {
+        name: {key: getattr(variable, key, "") for key in ("standard_name", "units")}
+        for name, variable in variables.items()
+        if name != "range"
+        and variable.dtype != "S1"
+        and (variable.shape == shape or variable.dimensions == ("n_points",))
+    }
+    for _, name in choose_described(fields).values():
+        data = _load(variables[name], budget)["data"]
+        if data.ndim == 1:
+            budget.decode(math.prod(shape) * 5)
+            starts, counts = (_load(variables[axis], budget)["data"] for axis in ("ray_start_index", "ray_n_gates"))
+            data = _rectangular(data, starts, counts, shape)
+        fields[name]["data"] = data
+    return fields
+
+
+def _attributes(file: Any) -> dict[str, Any]:
+    return {name: file.getncattr(name) for name in file.ncattrs()}
 
 
 def _load(variable: Any, budget: Budget) -> dict[str, Any]:

@@ -1,8 +1,8 @@
-"""ODIM_H5 2.0 to 2.4, polar volumes and scans."""
+"""ODIM_H5 2.0 to 2.4, polar volumes, scans and sector scans."""
 
 import math
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import h5py
 import numpy as np
@@ -11,10 +11,10 @@ from meltwatch.radar import Floats, Moment, Sweep, Volume
 from meltwatch.readers import limits
 from meltwatch.readers.file_bytes import Content
 from meltwatch.readers.limits import Budget, RefusedError
-from meltwatch.readers.radar.common import hdf5
+from meltwatch.readers.radar.common import hdf5, times
+from meltwatch.readers.radar.common.field_names import choose
 from meltwatch.readers.radar.common.hdf5 import Attributes
 from meltwatch.readers.radar.common.sweeps import (
-    choose_names,
     gate_centres_m,
     make_moment,
     make_sweep,
@@ -25,6 +25,16 @@ from meltwatch.readers.radar.common.sweeps import (
 from meltwatch.readers.sites import make_site, name_in_source
 
 _MAX_START_KM = 20.0  # a larger `rstart` in an older file is metres, written by mistake
+_OTHER_OBJECTS = {
+    "ELEV": "an RHI scan",
+    "RHI": "an RHI scan",
+    "COMP": "a composite image",
+    "IMAGE": "an image",
+    "CVOL": "a Cartesian volume",
+    "VP": "a vertical profile",
+    "XSEC": "a cross section",
+}
+_RESET_CLOCK_BEFORE = datetime(2000, 1, 1, tzinfo=UTC)  # one that lost its setting counts from 1970 or 1980
 
 
 class _Level:
@@ -46,9 +56,9 @@ def read(content: Content) -> Volume:
     with hdf5.opened(content) as file:
         root = _Level(file)
         scans = _usable_scans(root)
-        nominal = _time(root.what, "date", "time")
+        nominal, starts = _times(_time(root.what, "date", "time"), scans)
         metres = _version(root) >= (2, 4)
-        sweeps = [_sweep(scan, nominal, metres, content.budget) for scan in scans]
+        sweeps = [_sweep(scan, start, metres, content.budget) for scan, start in zip(scans, starts, strict=True)]
         site = make_site(
             name_in_source(root.what.text("source") or scans[0].what.text("source")),
             *(scans[0].where.number(key) for key in ("lat", "lon", "height")),
@@ -60,8 +70,8 @@ def read(content: Content) -> Volume:
 
 def _usable_scans(root: _Level) -> list[_Level]:
     kind = root.what.text("object").upper()
-    if kind not in ("PVOL", "SCAN"):
-        raise not_ppi("an RHI scan (ODIM object ELEV)" if kind in ("ELEV", "RHI") else f"ODIM object {kind!r}")
+    if kind not in ("PVOL", "SCAN", "AZIM"):
+        raise not_ppi(f"{_OTHER_OBJECTS.get(kind, 'a product')} (ODIM object {kind!r})")
     scans = [_Level(group, root) for group in root.numbered("dataset")]
     if not scans:
         raise RefusedError("holds no sweep")
@@ -81,30 +91,45 @@ def _version(root: _Level) -> tuple[int, ...]:
     return (2, 0)
 
 
-def _sweep(scan: _Level, nominal: datetime | None, start_in_metres: bool, budget: Budget) -> Sweep:
+def _times(nominal: datetime | None, scans: list[_Level]) -> tuple[datetime | None, list[datetime]]:
+    """The nominal time and each sweep's start, checked against one another."""
+    starts = [_time(scan.what, "startdate", "starttime") for scan in scans]
+    stated = [start for start in starts if start and times.is_possible(start)]
+    if nominal is None or not times.is_possible(nominal):
+        if not (stated or nominal or any(starts)):
+            raise RefusedError("the date and time are missing or impossible")
+        return None, [times.agreed(start, min(stated, default=nominal), start) for start in starts]
+    if stated and all(abs(start - nominal) > timedelta(days=1) for start in stated):
+        if (nominal < _RESET_CLOCK_BEFORE) == (max(stated) < _RESET_CLOCK_BEFORE):
+            raise RefusedError(f"it is dated {nominal:%Y-%m-%d}, but its sweeps {max(stated):%Y-%m-%d}")
+        if nominal < _RESET_CLOCK_BEFORE:
+            return _times(None, scans)
+    return nominal, [start if start and abs(start - nominal) <= timedelta(days=1) else nominal for start in starts]
+
+
+def _sweep(scan: _Level, time: datetime, start_in_metres: bool, budget: Budget) -> Sweep:
     planes: dict[str, tuple[h5py.Dataset, Attributes]] = {}
     for group in scan.numbered("data"):
         what = Attributes(group.get("what"), outer=scan.what)
         if "data" in group:
             planes.setdefault(what.text("quantity"), (group["data"], what))
     # The arrays are the truth where `nrays` and `nbins` disagree with them.
-    shapes = [planes[name][0].shape for name in (*choose_names(planes).values(), *planes)]
-    if not shapes:
+    if not planes:
         raise RefusedError(f"{scan.group.name} holds no data")
-    limits.check_shape(shapes[0])
-    rays, gates = shapes[0]
+    chosen = choose(planes)
+    shape = planes[next((name for _, name in chosen.values()), next(iter(planes)))][0].shape
+    limits.check_shape(shape)
+    rays, gates = shape
     start = scan.where.number("rstart", 0.0)
     start_m = start if start_in_metres or start > _MAX_START_KM else start * 1000
-    time = _time(scan.what, "startdate", "starttime") or nominal
-    if time is None:
-        raise RefusedError("the date and time are missing or impossible")
     return make_sweep(
         scan.where.number("elangle"),
-        _azimuths_deg(scan.how, rays),
+        _azimuths_deg(scan, rays),
         gate_centres_m(start_m, scan.where.number("rscale"), gates),
         time,
         planes,
         lambda name: _moment(*planes[name], budget),
+        chosen=chosen,
         beamwidths_deg=map(scan.how.number, ("beamwV", "beamwH", "beamwidth")),
         noise_dbz_1km=scan.how.number("NEZH", scan.how.number("NEZ")),
     )
@@ -115,17 +140,26 @@ def _moment(data: h5py.Dataset, what: Attributes, budget: Budget) -> Moment:
     return make_moment(codes, gain, offset, [what.number("nodata")], no_echo=[what.number("undetect")])
 
 
-def _azimuths_deg(how: Attributes, rays: int) -> Floats:
-    """Rows already run from north: `a1gate` only says which came first in time."""
-    start, stop = _per_ray(how, "startazA", rays), _per_ray(how, "stopazA", rays)
+def _azimuths_deg(scan: _Level, rays: int) -> Floats:
+    """Rows already run clockwise, from north or from the start of a sector: `a1gate` only says which came first."""
+    start, stop = _per_ray(scan.how, "startazA", rays), _per_ray(scan.how, "stopazA", rays)
     if start is not None and stop is not None:
         return ray_centres_deg(start, stop)
+    first_deg, span_deg = _sector_deg(scan, rays) or (scan.how.number("astart"), 360.0)
     if start is not None:
-        return start + 180 / rays
+        return start + span_deg / rays / 2
     if stop is not None:
-        return stop - 180 / rays
-    first_deg = how.number("astart")
-    return (first_deg if math.isfinite(first_deg) else 0.0) + (np.arange(rays) + 0.5) * 360 / rays
+        return stop - span_deg / rays / 2
+    return (first_deg if math.isfinite(first_deg) else 0.0) + (np.arange(rays) + 0.5) * span_deg / rays
+
+
+def _sector_deg(scan: _Level, rays: int) -> tuple[float, float] | None:
+    """Its start and width. Full sweeps may have these attributes too, for where the antenna began and ended."""
+    if math.isnan(first_deg := scan.where.number("startaz")):
+        return None
+    span_deg = (scan.where.number("stopaz") - first_deg) % 360
+    declared = "AZIM" in (scan.what.text("object").upper(), scan.what.text("product").upper())
+    return (first_deg, span_deg) if span_deg > 0 and (declared or (span_deg < 350 and rays % 360)) else None
 
 
 def _per_ray(how: Attributes, name: str, rays: int) -> Floats | None:

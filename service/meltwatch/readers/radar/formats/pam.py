@@ -79,7 +79,11 @@ def _images(content: Content) -> dict[str, tuple[tables.Coding, bufr.Subset]]:
         if coding := tables.CODINGS.get(message.subcategory):
             if coding.quantity in images:
                 raise RefusedError(f"holds {coding.quantity} twice, but a PAM file is one sweep: put several in a tar")
-            images[coding.quantity] = coding, message.subset()
+            try:
+                images[coding.quantity] = coding, message.subset()
+            except bufr.UnknownLayoutError:
+                if coding.quantity in ("RHOHV", "DBZH"):  # the others only help to tell rain from clutter
+                    raise
     return images
 
 
