@@ -1,5 +1,6 @@
 """Small volumes and files for the reader tests."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import h5py
@@ -89,3 +90,10 @@ def minimal_odim(path):
     describe(file, "where", lat=48.77444, lon=2.00833, height=194.0)
     add_scan(file, 1)
     return file
+
+
+def cycle(elevations=(0.5, 4.5), time=NOON, radar="frtra", step_s=20):
+    """As `volume`, but dated at its first sweep, as most formats are."""
+    whole = volume(elevations)
+    sweeps = [replace(sweep, time=time + timedelta(seconds=step_s * n)) for n, sweep in enumerate(whole.sweeps)]
+    return replace(whole, site=replace(TRAPPES, id=radar), time=time, sweeps=tuple(sweeps))

@@ -8,7 +8,10 @@ import subprocess
 import sys
 import tarfile
 import tracemalloc
+import zipfile
 from datetime import timedelta
+from importlib.util import find_spec
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -31,6 +34,17 @@ def tar_of(members):
             member.size = len(data)
             tar.addfile(member, io.BytesIO(data))
     return packed.getvalue()
+
+
+def zip_of(members, method=zipfile.ZIP_DEFLATED):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", method) as archive:
+        for name, data in members.items():
+            archive.writestr(name, data)
+    return packed.getvalue()
+
+
+PNG = b"\x89PNG\r\n\x1a\n" + bytes(40)
 
 
 @pytest.fixture(scope="module")
@@ -78,6 +92,56 @@ def test_a_truncated_tar_gives_its_whole_members_and_says_so(tmp_path, cycles, p
     assert "truncated" in errors[0].cause
 
 
+@pytest.mark.parametrize("pack", [tar_of, zip_of])
+def test_pictures_in_an_archive_are_passed_over(tmp_path, cycles, pack):
+    extras = {"a.png": PNG, "b": gzip.compress(b"GIF89a"), "__MACOSX/._a": b"x", "c.jpg": b"\xff\xd8\xff\xe0"}
+    assert [share.inputs for share in read_file(saved(tmp_path, pack(extras | cycles)))] == [(n,) for n in cycles]
+    assert "no radar file in it" in refusal(saved(tmp_path, pack(extras)))
+
+
+def test_a_bad_member_of_a_zip_is_named_and_the_others_are_kept(tmp_path, cycles):
+    first, errors = next(iter(cycles)), []
+    data = zip_of(cycles, zipfile.ZIP_STORED).replace(cycles[first][-20:], bytes(20), 1)
+    assert len(read_file(saved(tmp_path, data), on_error=errors.append)) == 5
+    assert [(e.source, e.cause[:7]) for e in errors] == [(f"{tmp_path / 'file'}[{first}]", "damaged")]
+    assert "truncated" in refusal(saved(tmp_path, data[:-200]))
+
+
+def test_a_zip_is_under_the_limits_of_a_tar(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 10_000)
+    monkeypatch.setattr(limits, "MAX_ARCHIVE_MEMBERS", 2)
+    assert "unpacks to more" in refusal(saved(tmp_path, zip_of({"a": b"BUFR" + bytes(20_000)})))
+    assert "more zip members" in refusal(saved(tmp_path, zip_of(dict.fromkeys("abc", b""))))
+    assert "zip method 12" in refusal(saved(tmp_path, zip_of({"a": b"BUFR"}, zipfile.ZIP_BZIP2)))
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("example_nexrad_level3_msg19", "a NEXRAD Level III product"),
+        ("example_nexrad_archive_msg1.bz2", "from before 2008"),
+        ("example_mdv_ppi.mdv", "an MDV file"),
+        ("example_chl_rhi.chl", "a CSU-CHILL file"),
+        ("example_sigmet_rhi.sigmet", "an RHI scan"),
+        ("example_arm_sonde.cdf", "not CfRadial"),
+    ],
+)
+def test_the_other_files_that_come_with_pyart_are_named(name, cause):
+    assert cause in refusal(Path(find_spec("pyart").origin).parent / "testing/data" / name)
+
+
+def test_an_unexpected_layout_or_filter_is_not_called_damage(tmp_path):
+    with minimal_odim(tmp_path / "a") as file:
+        del file["dataset1/data1/data"]
+        file.create_group("dataset1/data1/data")
+    with minimal_odim(tmp_path / "b") as file:
+        del file["dataset1/data1/data"]
+        data = file.create_dataset("dataset1/data1/data", (4, 6), "u1", compression=511, allow_unknown_filter=True)
+        data.id.write_direct_chunk((0, 0), bytes(24))
+    assert refusal(tmp_path / "a").startswith("ODIM_H5, but not laid out in a known way")
+    assert "filter that is not installed" in refusal(tmp_path / "b")
+
+
 def test_member_names_are_only_labels(tmp_path, odim):
     (tmp_path / "in").mkdir()
     path = saved(tmp_path / "in", tar_of({"../up.h5": odim, f"{tmp_path}/absolute.h5": odim}))
@@ -91,6 +155,9 @@ def test_member_names_are_only_labels(tmp_path, odim):
         (b"", "empty"),
         (gzip.compress(b"", mtime=0), "empty"),
         (b"<html>503</html>", "not a radar file"),
+        (PNG, "a PNG picture"),
+        (b"\xfd7zXZ\0\0", "packed with xz"),
+        (b"GRIB\0\0\0\2", "model.directory"),
         (b"UFO sightings, 1970", "not a radar file"),
         (b"\x1f\x9d\x90abc", "Unix compress"),
         (b"\x1f\x8b" + b"x" * 99, "damaged"),

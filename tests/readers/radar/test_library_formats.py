@@ -1,6 +1,7 @@
 """Files and objects made with Py-ART and xradar."""
 
 from datetime import UTC, datetime
+from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from meltwatch.errors import InputError
 from meltwatch.readers.radar import from_object
 from meltwatch.simulation.odim_writer import write_odim
-from tests.readers.samples import assert_same_sweeps, read_one, refusal, volume
+from tests.readers.samples import assert_same_sweeps, read_one, refusal, saved, volume
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -117,6 +118,84 @@ def test_cfradial1_with_rays_of_unequal_length(pyart, radar, tmp_path):
     np.testing.assert_equal(read_one(tmp_path / "a").sweeps[1].values("DBZH")[2, 3:7], [38, 38, np.nan, np.nan])
 
 
+@pytest.fixture
+def cfradial(pyart, radar, tmp_path):
+    """An open file of the radar, to edit and then read."""
+    pyart.io.write_cfradial(str(tmp_path / "a"), radar, format="NETCDF3_CLASSIC")
+    with netCDF4.Dataset(tmp_path / "a", "r+") as file:
+        yield file
+
+
+def reread(file):
+    file.sync()
+    return read_one(Path(file.filepath()))
+
+
+@pytest.mark.parametrize("over", ["sweep", "time"])
+def test_cfradial1_with_a_two_dimensional_range(cfradial, radar, over):
+    cfradial.renameVariable("range", "unused")
+    rows = np.ma.array([radar.range["data"], radar.range["data"] * 2])
+    rows[1, 15:] = np.ma.masked
+    cfradial.createVariable("range", "f4", (over, "range"))[:] = rows if over == "sweep" else rows.repeat(36, axis=0)
+    low, high = reread(cfradial).sweeps
+    assert [(s.range_m[1], s.range_m.size) for s in (low, high)] == [(375, 20), (750, 15)]
+    np.testing.assert_equal(high.values("DBZH"), from_object(radar).sweeps[1].values("DBZH")[:, :15])
+
+
+def test_cfradial1_with_gates_by_ray_in_kilometres_or_not_given(cfradial):
+    for name, km in (("ray_start_range", 1.0), ("ray_gate_spacing", 0.1)):
+        variable = cfradial.createVariable(name, "f4", "time", fill_value=-9999.0)
+        variable.units, variable[36:] = "km", km
+    np.testing.assert_allclose([s.range_m[:2] for s in reread(cfradial).sweeps], [[125, 375], [1000, 1100]])
+
+
+def test_cfradial1_without_a_table_of_sweeps(cfradial, radar):
+    for name in ("sweep_start_ray_index", "sweep_end_ray_index", "fixed_angle", "sweep_mode"):
+        cfradial.renameVariable(name, f"no_{name}")
+    assert_same_sweeps(reread(cfradial).sweeps, from_object(radar).sweeps)
+
+
+@pytest.mark.parametrize(
+    ("units", "junk_s"),
+    [("seconds since time_coverage_start", 0), ("seconds", 0), ("seconds since 1989-01-01T00:00:01Z", -2e8)],
+)
+def test_cfradial1_times_by_the_header(cfradial, units, junk_s):
+    cfradial["time"].units = units
+    cfradial["time"][:] += junk_s
+    assert reread(cfradial).time == datetime(1989, 1, 1, 0, 0, 1, tzinfo=UTC)
+
+
+def _one_declared_sweep(pyart, azimuth_deg, elevation_deg):
+    radar = pyart.testing.make_empty_ppi_radar(5, len(azimuth_deg), 1)
+    radar.azimuth["data"], radar.elevation["data"] = np.array(azimuth_deg, float), np.array(elevation_deg, float)
+    add_field(radar, "RHOHV", 0.9, 1)
+    return [(round(s.elevation_deg, 1), s.azimuth_deg.size) for s in from_object(radar).sweeps]
+
+
+@pytest.mark.parametrize("width_deg", [360, 60])
+def test_tilts_declared_as_one_sweep_are_split_without_the_rays_between(pyart, width_deg):
+    azimuth_deg = [*range(width_deg), 0, 1, *range(width_deg), *range(width_deg)]
+    elevation_deg = [*[9.0] * width_deg, 6.0, 3.0, *[0.7] * width_deg, *[0.4] * width_deg]
+    assert _one_declared_sweep(pyart, azimuth_deg, elevation_deg) == [(deg, width_deg) for deg in (9, 0.7, 0.4)]
+
+
+@pytest.mark.parametrize("wobble", [np.sin(np.radians(range(360))), np.random.default_rng(1).uniform(-1, 1, 360)])
+def test_an_unsteady_ppi_stays_whole(pyart, wobble):
+    assert _one_declared_sweep(pyart, range(360), 0.75 + 0.3 * wobble) == [(0.8, 360)]
+
+
+def test_fields_by_standard_name_but_not_the_vertical_channel_or_humidity(radar):
+    expected = from_object(radar).sweeps
+    dbz, rhohv = radar.fields.pop("reflectivity"), radar.fields.pop("cross_correlation_ratio")
+    for name in ("Z_V", "Z_tot"):
+        add_field(radar, name, 0, 50, standard_name="equivalent_reflectivity_factor")
+        radar.fields[name]["data"] += 1
+    add_field(radar, "RH", 0, 100, units="%")
+    radar.fields["Z_filt"] = {**dbz, "standard_name": "equivalent_reflectivity_factor"}
+    radar.fields["CC"] = {**rhohv, "standard_name": "radar_correlation_coefficient_hv"}
+    assert_same_sweeps(expected, from_object(radar).sweeps)
+
+
 def test_rhi(pyart, tmp_path):
     radar = pyart.testing.make_empty_rhi_radar(20, 90, 1)
     pyart.io.write_cfradial(str(tmp_path / "a"), radar)
@@ -153,6 +232,12 @@ def test_uf(pyart, radar, tmp_path):
     share = read_one(tmp_path / "a")
     assert set(share.sweeps[0].moments) == {"DBZH", "RHOHV"}
     assert_same_sweeps(share.sweeps, from_object(radar).sweeps, tolerance=0.011)
+
+
+def test_uf_from_last_century_and_cut_short(pyart, radar, tmp_path):
+    pyart.io.write_uf(str(tmp_path / "a"), radar)
+    assert read_one(tmp_path / "a").time == datetime(1989, 1, 1, 0, 0, 1, tzinfo=UTC)
+    assert "truncated" in refusal(saved(tmp_path, (tmp_path / "a").read_bytes()[:-30]))
 
 
 def test_our_odim_through_xradar_and_on_to_cfradial(tmp_path):

@@ -1,5 +1,6 @@
 """Damaged copies of our own files give a result or an InputError: never a hang or another exception."""
 
+import bz2
 import gzip
 import json
 import random
@@ -18,7 +19,8 @@ from meltwatch.errors import InputError
 from meltwatch.readers.radar import read_file
 from meltwatch.simulation.odim_writer import write_odim
 from meltwatch.simulation.pam_writer import sweep_messages
-from tests.readers.samples import saved, volume
+from tests.readers.radar.writers import iris_file, nexrad_chunks, rainbow_file
+from tests.readers.samples import cycle, saved, volume
 
 SMALL = volume((4.5,), rays=6, gates=10)
 MESSAGES = sweep_messages(SMALL, SMALL.sweeps[0])
@@ -61,6 +63,24 @@ def test_pam_headers(tmp_path, index, data):
 @given(mutated(b"".join(gzip.compress(message, mtime=0) for message in MESSAGES), 1500))
 def test_pam_container(tmp_path, data):
     assert outcome(saved(tmp_path, data)) in ("read", "refused")
+
+
+MAKERS_FILES = {
+    "iris": iris_file(cycle(), bits=8),
+    "rainbow": rainbow_file(cycle(), "RhoHV", "RHOHV"),
+    "nexrad": b"AR2V0006.001" + bytes(12) + bz2.decompress(list(nexrad_chunks(cycle(), 4).values())[1][4:]),
+}
+
+
+@pytest.mark.parametrize("name", MAKERS_FILES)
+def test_makers_formats(tmp_path, name):
+    original, rng, counts = MAKERS_FILES[name], random.Random(2006), Counter()
+    in_use = [at for at, byte in enumerate(original) if byte][:900]
+    for _ in range(150):
+        data = bytearray(original)
+        data[rng.choice(in_use)] = rng.choice([0, 255, ord("7"), rng.randrange(256)])
+        counts[outcome(saved(tmp_path, data))] += 1
+    assert min(counts["read"], counts["refused"]) > 5
 
 
 def test_odim(tmp_path):

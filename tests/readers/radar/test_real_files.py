@@ -26,9 +26,11 @@ def first(radar_dir, pattern):
     return min(radar_dir.glob(pattern))
 
 
-def test_every_case_has_rhohv_from_one_radar(radar_dir, capfd):
-    for case in json.loads((radar_dir / "cases.json").read_text()):
-        shares = [read_once(path) for path in (radar_dir / case["case"]).iterdir()]
+@pytest.mark.parametrize("cases", ["radar_dir", "hard_weather_dir"])
+def test_every_case_has_rhohv_from_one_radar(request, cases, capfd):
+    folder = request.getfixturevalue(cases)
+    for case in json.loads((folder / "cases.json").read_text()):
+        shares = [read_once(path) for path in (folder / case["case"]).iterdir()]
         sweeps = [sweep for share in shares for sweep in share.sweeps]
         assert len({share.site for share in shares}) == 1, case["case"]
         assert {f"{share.time:%Y%m%d}" for share in shares} == {case["case"][-8:]}

@@ -18,13 +18,18 @@ def is_possible(time: datetime) -> bool:
     return 1980 <= time.year < 2200
 
 
+def looks_reset(time: datetime) -> bool:
+    """A clock that has lost its setting counts from 1970 or 1980."""
+    return time.year < 2000
+
+
 def agreed(own: datetime | None, stated: datetime | None, *witnesses: datetime | None) -> datetime:
     """A sweep's `own` time, unless the header has `stated` another and no witness bears the sweep out."""
     others = [time for time in (stated, *witnesses) if time and is_possible(time)]
     if own and is_possible(own) and (stated not in others or any(abs(own - time) <= _AGREE_WITHIN for time in others)):
         return own
     if stated and stated in others:
-        return stated
+        return own if own and is_possible(own) and looks_reset(stated) and not looks_reset(own) else stated
     found = own or stated
     raise RefusedError(f"the time is impossible ({found:%Y-%m-%d %H:%M:%S})" if found else "the time is missing")
 

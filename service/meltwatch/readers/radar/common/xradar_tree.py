@@ -17,12 +17,12 @@ from meltwatch.readers.sites import make_site
 
 Group = Mapping[str, Any]  # of xarray variables
 
-# xradar decodes IRIS's "no data" code 0 like any other. These are its values, in one byte and in two.
+# xradar decodes IRIS's codes for "no data" like any other. These are their values, in one byte and in two.
 _IRIS_NO_DATA = {
     "DBZH": (-32.0,),
     "DBTH": (-32.0,),
     "ZDR": (-8.0,),
-    "PHIDP": (-180 / 254, -360 / 65534),
+    "PHIDP": (-180 / 254, -360 / 65534, 180.0),
 }
 
 

@@ -165,7 +165,7 @@ def _sweep(stream: bytes, ingest: _Ingest, budget: Budget) -> Sweep | None:
         elevation_deg,
         ray_centres_deg(angles_deg[:, 0], angles_deg[:, 2]),
         ingest.range_m,
-        times.agreed(began and times.after(began, first[scanned, 5], timedelta(seconds=1)), ingest.started, began),
+        times.agreed(began and times.after(began, first[scanned, 5], timedelta(seconds=1)), ingest.started),
         types,
         lambda name: _moment(name, rows[types[name][0]][scanned], types[name][1], ingest.range_m.size),
         chosen=chosen,
@@ -201,12 +201,12 @@ def _expanded(coded: bytes, types: int, rays: int, written: int, widths: dict[in
 
 
 def _moment(name: str, rows: NDArray[Any], bits: int, gates: int) -> Moment:
-    """Code 0 is "no echo", and the top code "not scanned"."""
+    """Code 0 is "no echo", and the top code "not scanned", except in one-byte ZDR."""
     if bits not in (8, 16):
         raise RefusedError(f"damaged: IRIS {name} has codes of {bits} bits")
     stored = np.ascontiguousarray(rows[:, _RAY_HEADER_WORDS:], "<u2").view(f"<u{bits // 8}")[:, :gates]
-    top = 2**bits - 1
-    codes = np.where(np.arange(gates) < rows[:, 4:5], stored, stored.dtype.type(top))
+    not_scanned = 0 if name.startswith("ZDR") and bits == 8 else 2**bits - 1
+    codes = np.where(np.arange(gates) < rows[:, 4:5], stored, stored.dtype.type(not_scanned))
     if name == "RHOHV" and bits == 8:
         return make_moment(np.sqrt(np.array([np.nan, *range(254), np.nan], np.float32) / 253)[codes])
     if name == "RHOHV":
@@ -217,4 +217,4 @@ def _moment(name: str, rows: NDArray[Any], bits: int, gates: int) -> Moment:
         gain, zero = 1 / 100, 32768
     else:
         gain, zero = (1 / 16, 128) if name.startswith("ZDR") else (1 / 2, 64)
-    return make_moment(codes, gain, -zero * gain, [top], no_echo=[0])
+    return make_moment(codes, gain, -zero * gain, [not_scanned], no_echo=[0])

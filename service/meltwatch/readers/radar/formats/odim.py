@@ -34,7 +34,6 @@ _OTHER_OBJECTS = {
     "VP": "a vertical profile",
     "XSEC": "a cross section",
 }
-_RESET_CLOCK_BEFORE = datetime(2000, 1, 1, tzinfo=UTC)  # one that lost its setting counts from 1970 or 1980
 
 
 class _Level:
@@ -100,9 +99,9 @@ def _times(nominal: datetime | None, scans: list[_Level]) -> tuple[datetime | No
             raise RefusedError("the date and time are missing or impossible")
         return None, [times.agreed(start, min(stated, default=nominal), start) for start in starts]
     if stated and all(abs(start - nominal) > timedelta(days=1) for start in stated):
-        if (nominal < _RESET_CLOCK_BEFORE) == (max(stated) < _RESET_CLOCK_BEFORE):
+        if times.looks_reset(nominal) == times.looks_reset(max(stated)):
             raise RefusedError(f"it is dated {nominal:%Y-%m-%d}, but its sweeps {max(stated):%Y-%m-%d}")
-        if nominal < _RESET_CLOCK_BEFORE:
+        if times.looks_reset(nominal):
             return _times(None, scans)
     return nominal, [start if start and abs(start - nominal) <= timedelta(days=1) else nominal for start in starts]
 

@@ -177,5 +177,11 @@ def test_other_bufr_is_refused(tmp_path, messages, at, replacement, cause):
     assert cause in refusal(saved(tmp_path, data))
 
 
+def test_an_unknown_descriptor_in_an_optional_moment_costs_only_that_moment(tmp_path, messages):
+    *others, sigma = messages
+    (sweep,) = read_one(saved(tmp_path, b"".join([*others, sigma[:43], b"\x3f\x01", sigma[45:]]))).sweeps
+    assert set(sweep.moments) == {"DBZH", "RHOHV", "ZDR", "PHIDP"}
+
+
 def test_two_sweeps_in_one_file_are_not_mixed(tmp_path, messages):
     assert "twice" in refusal(saved(tmp_path, b"".join(messages * 2)))
