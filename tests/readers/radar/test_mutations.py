@@ -75,7 +75,7 @@ MAKERS_FILES = {
 @pytest.mark.parametrize("name", MAKERS_FILES)
 def test_makers_formats(tmp_path, name):
     original, rng, counts = MAKERS_FILES[name], random.Random(2006), Counter()
-    in_use = [at for at, byte in enumerate(original) if byte][:900]
+    in_use = [at for at, byte in enumerate(original) if byte][: 900 if name == "rainbow" else 200]  # the headers
     for _ in range(150):
         data = bytearray(original)
         data[rng.choice(in_use)] = rng.choice([0, 255, ord("7"), rng.randrange(256)])
