@@ -67,7 +67,7 @@ def _declared(group: Group, root: Mapping[str, Any], budget: Budget | None) -> c
         variable = group[name].T if group[name].dims[0] == "range" else group[name]
         if budget:
             budget.sweep_array(variable.shape, variable.dtype.itemsize)
-        return _moment(name, variable, variable.values[rays, gates], root)
+        return variable_moment(name, variable, variable.values[rays, gates], root)
 
     def angles_deg(*names: str) -> Any:
         values = _first([group], *names)
@@ -90,7 +90,7 @@ def _declared(group: Group, root: Mapping[str, Any], budget: Budget | None) -> c
     )
 
 
-def _moment(name: str, variable: Any, values: Any, root: Mapping[str, Any]) -> Moment:
+def variable_moment(name: str, variable: Any, values: Any, root: Mapping[str, Any]) -> Moment:
     """xarray masks only `_FillValue`, so the other codes for "nothing here" are still among the values."""
     if _is_iris(root) and name in _IRIS_NO_DATA:
         return make_moment(values, no_echo=_IRIS_NO_DATA[name])
@@ -135,3 +135,6 @@ def _in_step(sweep: Sweep) -> Sweep:
         if np.count_nonzero(own[following] != echo) < np.count_nonzero(own != echo):
             moments[quantity] = replace(moment, codes=moment.codes[following])
     return replace(sweep, moments=moments)
+
+
+_moment = variable_moment
