@@ -1,5 +1,6 @@
 import pytest
 
+from meltwatch.cli import main
 from meltwatch.tracking.model_store import ModelStore, read_model
 from tests.daemon.feed import deliver, odim, volume
 from tests.daemon.harness import Daemon
@@ -35,3 +36,11 @@ def test_the_daemon_logs_the_warning(tmp_path):
         (event,) = daemon.start().wait(lambda: daemon.events("model file names an unknown radar"))
     assert (event["level"], event["file"]) == ("warning", "a.csv")
     assert "trappes, matching no known radar (frtra)" in event["cause"]
+
+
+def test_retrieve_prints_the_warning_and_succeeds(tmp_path, capsys):
+    deliver(tmp_path / "model", [("a.csv", b"time,height,radar\n2024-12-17T07:00Z,1000,Trappes\n")])
+    deliver(tmp_path / "in", [odim(volume())])
+    (tmp_path / "config.yaml").write_text("model: {directory: model}\n")
+    assert main(["retrieve", str(tmp_path / "in"), "--config", str(tmp_path / "config.yaml")]) == 0
+    assert "a.csv: its radar column has trappes, matching no known radar (frtra)" in capsys.readouterr().err

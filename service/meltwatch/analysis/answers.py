@@ -2,6 +2,7 @@
 
 import csv
 import math
+import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -153,6 +154,9 @@ def _table_rows(path: str, head: bytes) -> Iterator[tuple[str, Mapping[str, Any]
         import pyarrow.parquet
 
         with Path(path).open("rb") as file:
+            file.seek(-len(_PARQUET), os.SEEK_END)
+            if file.read() != _PARQUET:
+                raise InputError(path, "damaged or truncated: it lacks the end of a Parquet file")
             parts = pyarrow.parquet.ParquetFile(file).iter_batches(4096, columns=list(_USED))
             rows = (row for part in parts for row in part.to_pylist())
             yield from ((f"row {number}", row) for number, row in enumerate(rows, 1))
