@@ -55,12 +55,18 @@ def resaved_table(path):
     path.write_text(text.replace("2024-12-17T", "17/12/2024 ").replace(":00Z", ""), encoding="utf-8-sig")
 
 
+def table_with_blank_rows(path):
+    table(path)
+    path.write_bytes(path.read_bytes() + b"  \r\n,,,\r\n")
+
+
 SOURCES = {
     "spool": spool,
     "revised.jsonl": lambda path: json_lines(path, [*reversed(MESSAGES), message(3, 900, revision=2)]),
     "indented.json": lambda path: path.write_text("\n".join(m.model_dump_json(indent=2) for m in MESSAGES), "utf-16"),
     "table.csv": table,
     "table.parquet": table,
+    "blank rows.csv": table_with_blank_rows,
     "resaved.csv": resaved_table,
 }
 

@@ -163,7 +163,8 @@ def _table_rows(path: str, head: bytes) -> Iterator[tuple[str, Mapping[str, Any]
     elif _is_as_written(head):
         with _open_text(path, head) as text:
             reader = csv.DictReader(text)
-            yield from ((f"line {reader.line_num}", row) for row in reader)
+            filled = (row for row in reader if any(str(cell or "").strip() for cell in row.values()))
+            yield from ((f"line {reader.line_num}", row) for row in filled)
     else:
         yield from _resaved_rows(path)
 
