@@ -56,7 +56,7 @@ def _real_rows(real: RealVolume) -> list[Row]:
         Row("  pyart-mch's correct_vpr, given our top", _peer(volume, setting)),
         Row(f"  meltwatch (profile {source})", _zones(after), "" if met is None else "- / 1.5 / 2.0", met),
         Row("  with the scored tilt left out of the profile's fit", _zones(_left_out_db(real, message, setting))),
-        Row.at_most("  most that a zone got worse", max(round(worse_db, 2), 0), WORSE_DB, "dB"),
+        Row.at_most("  most that a zone got worse", max(0, round(worse_db, 2)), WORSE_DB, "dB"),
     ]
 
 

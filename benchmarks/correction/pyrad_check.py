@@ -31,14 +31,13 @@ PYRAD_BIN = Path(__file__).resolve().parents[2] / ".venv-pyrad" / "bin"
 _WRONG_ISO0_M = 300.0
 _MOST_TILTS = 4  # pyrad takes seconds for each
 
-# How each radar's file names spell the time.
+# How each radar's file names spell the time. pyrad needs two tilts.
 _REAL = {
     "ch-albis-20210713": "%y%j%H%M",
     "ch-mals-20191021": "%Y%m%d%H%M%S",
     "co-corozal-20131125": "%y%m%d%H%M%S",
     "uk-chenies-20201003": "%Y%m%d%H%M",
     "uk-dudwick-20201003": "%Y%m%d%H%M",
-    "uk-jersey-20201003": "%Y%m%d%H%M",
 }
 
 
@@ -125,13 +124,16 @@ def _configuration(series: Series, radar: str, root: Path) -> dict[str, dict[str
         "filter_params": 1,
         "filter_vpr_memory_max": 15.0,
         "vpr_theo_datatype": "CSV:VPR,VPR,THEO",
-        "h_res": 10.0,
+        "h_res": 10.0,  # with the next two, a coarse search: pyrad's own profile is not what is tested
+        "ml_peak_step": 2.5,
+        "dr_step": 4.5,
         "angle_max": 10.0,
         "products": {"INFO": {"type": "WRITE_VPR_INFO"}, "THEO": {"type": "WRITE_VPR_THEO_PARAMS"}},
     }
     return {
         "main": {
             "name": "own",
+            "imgformat": "png",
             "datapath": f"{root}/data/",
             "configpath": f"{root}/",
             "saveimgbasepath": f"{root}/pyrad/",
