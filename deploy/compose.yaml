@@ -1,4 +1,4 @@
-# meltwatch with Prometheus and Grafana. docs/deployment.md explains the variables.
+# meltwatch with Prometheus, Alertmanager and Grafana. docs/deployment.md explains the variables.
 services:
   meltwatch:
     build: ..
@@ -24,10 +24,25 @@ services:
       - --config.file=/etc/prometheus/prometheus.yml
       - --storage.tsdb.path=/prometheus
       - --storage.tsdb.retention.time=90d
+      - --web.external-url=http://localhost:9090
     ports: ["127.0.0.1:9090:9090"]
     volumes:
       - ./prometheus:/etc/prometheus:ro
       - prometheus:/prometheus
+    logging: *rotated
+
+  alertmanager:
+    image: prom/alertmanager:v0.28.1
+    restart: unless-stopped
+    command:
+      - --config.file=/etc/alertmanager/alertmanager.yml
+      - --storage.path=/alertmanager
+      - --cluster.listen-address=
+      - --web.external-url=http://localhost:9093
+    ports: ["127.0.0.1:9093:9093"]
+    volumes:
+      - "${ALERT_CONFIG:-./alertmanager/alertmanager.yml}:/etc/alertmanager/alertmanager.yml:ro"
+      - alertmanager:/alertmanager
     logging: *rotated
 
   grafana:
@@ -49,4 +64,5 @@ services:
 volumes:
   state:
   prometheus:
+  alertmanager:
   grafana:

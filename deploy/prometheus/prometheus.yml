@@ -8,9 +8,10 @@ scrape_configs:
   - job_name: meltwatch   # MeltwatchDown and the dashboard look for this name
     static_configs:
       - targets: ["meltwatch:9464"]
+        labels:
+          instance: localhost:9464   # alerts link here: make it the address at which people open the status page
 
-# Without an Alertmanager, alerts are shown and sent to no one.
-# alerting:
-#   alertmanagers:
-#     - static_configs:
-#         - targets: ["alertmanager:9093"]
+alerting:
+  alertmanagers:
+    - static_configs:
+        - targets: ["alertmanager:9093"]

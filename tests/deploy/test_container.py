@@ -55,7 +55,7 @@ def test_start_command_publishes_and_the_health_check_tells_life_from_death(tmp_
     assert (seen.spool / "messages").stat().st_mode & 0o777 == 0o775
 
 
-def test_compose_wires_the_three_services_together():
+def test_compose_wires_the_services_together():
     services = read_yaml("compose.yaml")["services"]
     mounts = {}
     for service in services.values():
@@ -64,12 +64,22 @@ def test_compose_wires_the_three_services_together():
     def outside(path):
         return DEPLOY / mounts[str(Path(path).parent)] / Path(path).name
 
+    def config_file(name):
+        return services[name]["command"][0].removeprefix("--config.file=")
+
+    def address(name):
+        return f"{name}:{services[name]['ports'][0].rpartition(':')[2]}"
+
     assert {value for name, value in VARIABLES.items() if name.endswith("DIRECTORY")} <= set(mounts)
     assert all((DEPLOY / source).is_dir() for source in mounts.values() if source.startswith("."))
-    (job,) = read_yaml(outside(services["prometheus"]["command"][0].removeprefix("--config.file=")))["scrape_configs"]
-    assert job["static_configs"] == [{"targets": [f"meltwatch:{VARIABLES['MELTWATCH_HTTP__PORT']}"]}]
+    prometheus = read_yaml(outside(config_file("prometheus")))
+    ((daemon,),) = (job["static_configs"] for job in prometheus["scrape_configs"])
+    assert daemon["targets"] == [f"meltwatch:{VARIABLES['MELTWATCH_HTTP__PORT']}"]
+    assert daemon["labels"]["instance"] == f"localhost:{services['meltwatch']['ports'][0].split(':')[-2]}"
+    assert prometheus["alerting"]["alertmanagers"] == [{"static_configs": [{"targets": [address("alertmanager")]}]}]
+    assert config_file("alertmanager") in mounts
     (source,) = read_yaml(outside("/etc/grafana/provisioning/datasources/prometheus.yaml"))["datasources"]
-    assert source["url"] == f"http://prometheus:{services['prometheus']['ports'][0].rpartition(':')[2]}"
+    assert source["url"] == f"http://{address('prometheus')}"
     (provider,) = read_yaml(outside("/etc/grafana/provisioning/dashboards/meltwatch.yaml"))["providers"]
     home = services["grafana"]["environment"]["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"]
     assert Path(home).parent == Path(provider["options"]["path"])
