@@ -225,3 +225,16 @@ def test_the_key_goes_in_clear_only_to_the_usual_names_of_loopback(service, host
 
 def test_the_script_holds_no_address():
     assert re.findall(r"://|meteofrance\.", SCRIPT.read_text()) == []
+
+
+def test_a_packet_of_real_files_is_published_and_none_is_set_aside(service, tmp_path, radar_dir):
+    names = ("fr-stnizier-20240110/T_PAMF58_C_LFPW_20240110195000", "no-rhohv/T_PAGF58_C_EODC_20240110195500")
+    files = [(path.name, path.read_bytes()) for path in (radar_dir / f"{name}.bufr.gz" for name in names)]
+    service.reply = answer(packet([*files, ("T_IPSR58_C_LFPW_20240110195000.bufr.gz", gzip.compress(b"BUFR"))]))
+    with Daemon(tmp_path, volume={"sweeps": 1}) as daemon:
+        daemon.start()
+        assert service.feed()[0] == 0
+        daemon.wait_for_messages(1)
+
+        assert [message["time"] for message in daemon.messages()] == ["2024-01-10T19:50:00Z"]
+        assert daemon.metric("files_total", outcome="unreadable") == 0
