@@ -10,6 +10,7 @@ from meltwatch.readers.limits import RefusedError
 MAX_ID_CHARS = 40
 
 # WMO number -> ODIM node name, after the OPERA register, for the networks whose files may give the number alone.
+# The register has none for 07122, 07366, 07468, 07578, 07714 or the overseas radars: they go by their numbers.
 NODES = {
     "06410": "bejab", "06451": "bezav", "06475": "behel", "06477": "bewid",
     "07005": "frabb", "07083": "frave", "07108": "frpla", "07129": "frcae", "07145": "frtra", "07167": "frtro",

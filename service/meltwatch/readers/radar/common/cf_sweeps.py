@@ -69,6 +69,8 @@ class Declared:
 
     def _by_gates(self, rays: Indices) -> list[tuple[Floats, Indices]]:
         """The rays, grouped by where their gates lie."""
+        if self.range_m.ndim < 2 and not self.per_ray_gates_m:
+            return [(self.range_m.ravel(), rays)]
         if self.range_m.ndim == 2:
             keys, usual_m = self.range_m[rays, :2], self.range_m
         else:

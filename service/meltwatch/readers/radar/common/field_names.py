@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from meltwatch.radar import UNCORRECTED, Quantity
@@ -74,10 +75,16 @@ def choose(names: Iterable[str], aliases: Mapping[str, str] | None = None) -> di
 
 def choose_described(fields: Mapping[str, Mapping[str, Any]]) -> dict[Quantity, Choice]:
     """The same for fields with CF attributes, whose `standard_name` counts for a quantity that no name gives."""
-    units = {name: text(attributes.get("units")).lower() for name, attributes in fields.items()}
-    standard = {name: text(attributes.get("standard_name")).lower() for name, attributes in fields.items()}
-    described = {name: _STANDARD_NAMES.get(re.sub("^(radar_|corrected_)+", "", standard[name])) for name in fields}
-    usable = [name for name in fields if not _is_linear_power(name, described[name], units[name])]
+    labels = ((name, text(own.get("standard_name")), text(own.get("units"))) for name, own in fields.items())
+    return dict(_choose_labelled(tuple(labels)))
+
+
+@lru_cache(maxsize=16)  # every sweep of a file asks the same
+def _choose_labelled(labels: tuple[tuple[str, str, str], ...]) -> dict[Quantity, Choice]:
+    standard = {name: standard_name.lower() for name, standard_name, _ in labels}
+    units = {name: unit.lower() for name, _, unit in labels}
+    described = {name: _STANDARD_NAMES.get(re.sub("^(radar_|corrected_)+", "", standard[name])) for name in standard}
+    usable = [name for name in standard if not _is_linear_power(name, described[name], units[name])]
     by_standard_name = _best(
         (quantity, Choice(_BY_STANDARD_NAME + UNCORRECTED * bool(_LOOKS_UNCORRECTED.search(name)), name))
         for name in usable

@@ -35,7 +35,8 @@ def ppi_elevation_deg(mode: str, fixed_angle_deg: float, ray_elevation_deg: Floa
 def ppis(mode: str, fixed_angle_deg: float, azimuth_deg: Floats, elevation_deg: Floats) -> list[tuple[float, Indices]]:
     """The elevation and the rays of each PPI in what a file declares as one sweep. Rays with no azimuth drop out."""
     aimed = np.flatnonzero(np.isfinite(azimuth_deg))
-    if elevation_deg.shape == azimuth_deg.shape and not _is_rhi(mode):
+    steady = not elevation_deg.size or np.ptp(elevation_deg) < _TILT_WIDTH_DEG
+    if elevation_deg.shape == azimuth_deg.shape and not (steady or _is_rhi(mode)):
         angles = signed_deg(elevation_deg[aimed])
         tilts = _tilts(angles)
         if len(tilts) > 1 and _overlap(azimuth_deg[aimed], tilts):

@@ -36,6 +36,8 @@ def agreed(own: datetime | None, stated: datetime | None, *witnesses: datetime |
 
 def from_iso(value: Any) -> datetime | None:
     """UTC unless it gives an offset."""
+    if value is None:
+        return None
     try:
         time = datetime.fromisoformat(text(value).removesuffix("UTC").strip())
         return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
@@ -45,7 +47,7 @@ def from_iso(value: Any) -> datetime | None:
 
 def after(origin: datetime, offsets: Any, unit: timedelta) -> datetime | None:
     """The earliest of some times that are counted from an origin."""
-    offsets = np.ma.compressed(offsets)
+    offsets = offsets.compressed() if np.ma.isMaskedArray(offsets) else offsets
     try:
         return origin + unit * float(offsets[np.isfinite(offsets)].min())
     except (ValueError, OverflowError):

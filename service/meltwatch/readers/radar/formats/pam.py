@@ -15,6 +15,7 @@ from meltwatch.readers.file_bytes import Content
 from meltwatch.readers.limits import RefusedError
 from meltwatch.readers.radar.common import bufr
 from meltwatch.readers.radar.common import bufr_tables as tables
+from meltwatch.readers.radar.common.field_names import choose
 from meltwatch.readers.radar.common.sweeps import gate_centres_m, make_moment, make_sweep
 from meltwatch.readers.sites import make_site, wmo_name
 
@@ -41,8 +42,9 @@ def read(content: Content) -> Volume:
         ray_azimuths_deg(rays),
         gate_centres_m(0.0, gate_m, gates),
         _end_time(header),
-        codes,
+        images,
         lambda name: _moment(codes[name], images[name][0]),
+        chosen=choose(codes),
         # Since 2026 a second, finer beam width follows the first.
         beamwidths_deg=[s.number(tables.BEAMWIDTH, i) for i in (-1, 0) for s in (reflectivity, header)],
         noise_dbz_1km=float(np.sort(noise)[noise.size // 2]) - tables.NOISE_RANGE_DB if noise.size else math.nan,
