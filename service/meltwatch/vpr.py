@@ -21,6 +21,7 @@ from meltwatch.science.correction.tilts import Tilt
 DEFAULT_BEAMWIDTH_DEG = 1.0
 
 _USUAL_DISTANCE_M = 20_000  # of sectors in older messages, which do not state it
+_NEAR_GROUND_M = 1000
 _UNCHANGED = {"none": "no profile is known", "rejected": "its tilts contradict the profile"}
 
 
@@ -32,7 +33,7 @@ def with_fitted_vpr(message: Message, volume: Volume, settings: RadarSettings) -
     tilts = tilts_of(volume.sweeps, beamwidth_deg, message)
     vpr = None
     # Where the phase is unknown, the history or the model may yet show it to be snow.
-    if message.flh_m is not None or (message.layer_free and message.layer_free.phase != "rain"):
+    if message.flh_m is not None or phase_at_ground(message) in ("snow", "unknown"):
         thickness_m = message.bbt_m or TYPICAL_THICKNESS_M
         prior = (
             snow_prior(message.radar.altitude_m) if message.flh_m is None else layer_prior(message.flh_m, thickness_m)
@@ -51,6 +52,14 @@ def with_fitted_vpr(message: Message, volume: Volume, settings: RadarSettings) -
 def beamwidth_of(volume: Volume, settings: RadarSettings) -> float:
     stated_deg = (sweep.beamwidth_deg for sweep in volume.sweeps)
     return round(settings.beamwidth_deg or next(filter(None, stated_deg), DEFAULT_BEAMWIDTH_DEG), 3)
+
+
+def phase_at_ground(message: Message) -> str | None:
+    """That of `layer_free`, unless it was seen only aloft, as in the anvil of a summer storm."""
+    if (free := message.layer_free) is None or message.flh_m is not None:
+        return None
+    is_low = free.from_m <= message.radar.altitude_m + _NEAR_GROUND_M
+    return free.phase if is_low or message.status == "no_melting_layer" else None
 
 
 def tilts_of(sweeps: Sequence[Sweep], beamwidth_deg: float, message: Message) -> list[Tilt]:

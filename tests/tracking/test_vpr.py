@@ -43,5 +43,6 @@ def test_the_profile_hangs_on_the_estimate(fitted):
 def test_without_an_estimate_there_is_a_profile_only_in_snow(fitted):
     rain, snow = (blind(fitted, 0, layer_free=LayerFree(from_m=250, to_m=2500, phase=p)) for p in ("rain", "snow"))
     assert rain.vpr is None
+    assert blind(fitted, 0, layer_free=LayerFree(from_m=5500, to_m=7400, phase="snow")).vpr is None
     assert (snow.vpr.source, snow.vpr.top_m, snow.vpr.heights_m[0]) == ("typical", None, 194)
     assert blind(fitted, 0, model_m=0).vpr.relative_db == snow.vpr.relative_db

@@ -8,7 +8,7 @@ import numpy as np
 
 from meltwatch.message import Message, Vpr
 from meltwatch.science.correction.profile import TYPICAL_THICKNESS_M, Profile, layer_prior, snow_prior
-from meltwatch.vpr import DEFAULT_BEAMWIDTH_DEG, profile_of, slope_in_sectors, to_vpr
+from meltwatch.vpr import DEFAULT_BEAMWIDTH_DEG, phase_at_ground, profile_of, slope_in_sectors, to_vpr
 
 _MEMORY_S = 3600.0  # an earlier profile's weight falls by a factor e in this time
 _OLDEST_S = 3 * _MEMORY_S
@@ -45,7 +45,7 @@ def _choose(message: Message, earlier: list[Message]) -> Vpr | None:
 def _typical(message: Message) -> Profile | None:
     best, free, ground_m = message.best_estimate, message.layer_free, message.radar.altitude_m
     # Snow that was seen only above the estimated layer says nothing of the ground.
-    if free and free.phase == "snow" and message.flh_m is None and not (best and ground_m < best.flh_m <= free.from_m):
+    if free and phase_at_ground(message) == "snow" and not (best and ground_m < best.flh_m <= free.from_m):
         return snow_prior(ground_m).profile
     if best is None:
         return None

@@ -91,7 +91,7 @@ def _sample(sweep: Sweep, range_m: Floats) -> tuple[Floats, Mask | bool]:
     order = np.argsort(sweep.azimuth_deg % 360)
     place = np.interp(_AZIMUTH_DEG, sweep.azimuth_deg[order] % 360, np.arange(order.size))
     rays = order[np.rint(place).astype(np.intp)]
-    gates = np.rint(np.interp(range_m, sweep.range_m, np.arange(sweep.range_m.size))).astype(np.intp)[:, None]
-    dbz = values_at(sweep, "DBZH", rays, gates)
+    gates = np.rint(np.interp(range_m, sweep.range_m, np.arange(sweep.range_m.size))).astype(np.intp)
+    dbz = values_at(sweep, "DBZH", rays[:, None], gates).T  # ray by ray, as the gates lie in memory
     dbz[:, np.abs((sweep.azimuth_deg[rays] - _AZIMUTH_DEG + 180) % 360 - 180) > 1.5] = np.nan
-    return dbz, "RHOHV" in sweep.moments and values_at(sweep, "RHOHV", rays, gates) < MIN_RHOHV
+    return dbz, "RHOHV" in sweep.moments and values_at(sweep, "RHOHV", rays[:, None], gates).T < MIN_RHOHV
