@@ -141,6 +141,7 @@ def _check_folders(config: Config, document: Document) -> None:
     }
     cleaned = [("spool", real["spool"] / name) for name in _SPOOL_FOLDERS]
     cleaned += [("spool", real["spool"] / "corrected")] if config.spool.corrected_volumes else []
+    cleaned += [("state", real["state"] / "copies")]
     cleaned += [("archive", real["archive"])] if "archive" in real else []
     for name, folder in real.items():
         place = f"{document.place((name, 'directory'))}: {name}.directory"

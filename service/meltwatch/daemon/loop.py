@@ -25,7 +25,7 @@ from meltwatch.daemon.publishing.publisher import Publisher
 from meltwatch.daemon.publishing.volume_stage import VolumeStage
 from meltwatch.daemon.retention import Retention
 from meltwatch.daemon.state.ledger import Ledger
-from meltwatch.daemon.state.state_file import check_tables, is_damage
+from meltwatch.daemon.state.state_file import raise_if_damaged
 from meltwatch.folders import Tree
 from meltwatch.radar import Site
 from meltwatch.tracking.model_store import ModelStore, read_model
@@ -115,9 +115,7 @@ class Loop:
             self._retention.advance()  # first, since it may be what frees a full disk
             self._advance()
         except sqlite3.Error as error:
-            if is_damage(error):
-                raise
-            check_tables(self._connection)
+            raise_if_damaged(self._connection, error)
             self._state_trouble.fail(str(error))
             self._state_retry_s = self._clock.now_s() + _STATE_RETRY_S
         else:

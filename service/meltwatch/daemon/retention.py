@@ -23,6 +23,7 @@ _STEP = 200  # files or records between two turns of the main loop
 _LONGEST_PAUSE_S = 600.0
 _COPIES_PAUSE_S = 60.0
 _CROWDED_PAUSE_S = 2.0
+_COPIES_REST = 20  # times as long as tidying them took, which is long beside a large backlog
 
 
 class Retention:
@@ -64,8 +65,8 @@ class Retention:
     def advance(self) -> None:
         copies, now_s = self._files.copies, self._clock.now_s()
         if now_s > self._copies_tidied_s + (_CROWDED_PAUSE_S if copies.is_crowded else _COPIES_PAUSE_S):
-            self._copies_tidied_s = now_s
             copies.tidy(self._ledger.files_in_use())
+            self._copies_tidied_s = now_s + _COPIES_REST * (self._clock.now_s() - now_s)
         if self._round is None and self._clock.now_s() >= self._next_round_s:
             self._round = self._steps()
         if self._round and next(self._round, "over"):

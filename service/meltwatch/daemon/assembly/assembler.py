@@ -165,7 +165,7 @@ class Assembler:
         if not refs or plan.fingerprint == published.fingerprint or plan.size < published.size:
             self._close(volume)
             return
-        due_s = self._due_s(volume, plan, revising=published.revision > 0)
+        due_s = self._due_s(volume, plan, revising=published.size > 0)
         if due_s >= known_until_s:
             if due_s != volume.due_s:
                 heapq.heappush(self._due, (due_s, volume.key))

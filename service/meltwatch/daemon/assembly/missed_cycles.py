@@ -86,8 +86,8 @@ class MissedCycles:
         if due_s > now_s and (regular or status.expected):
             overdue_s = now_s - max(delays_s) - period_s
             missed += self._between(status, last, accounted_s, overdue_s, period_s)
-            due_s = now_s + period_s - (overdue_s - last.time_s) % period_s if overdue_s > last.time_s else now_s
-            due_s = max(due_s, last.time_s + max(delays_s) + 2 * period_s)
+            next_s = last.time_s + (max(0, overdue_s - last.time_s) // period_s + 1) * period_s
+            due_s = now_s + next_s - overdue_s
         accounted_s = max(accounted_s, last.time_s, *(cycle.time_s for cycle in missed))
         with self._ledger.transaction():
             cycles.add_missed(radar, missed)
@@ -118,8 +118,9 @@ class MissedCycles:
         if any(not ref.info.has_rhohv for _, ref in shares):
             return "Files came, but none had RHOHV, which the layer is found from."
         if bad := [problem for problem in problems if _may_be_of(problem, time_s, period_s, before)]:
-            more = f", and {len(bad) - 1} more" if len(bad) > 1 else ""
-            return f"No usable file came. Set aside around that time: {bad[-1].name} ({bad[-1].cause}){more}."
+            more = f", nor could {len(bad) - 1} more" if len(bad) > 1 else ""
+            cause = bad[-1].cause.partition(" (")[0]  # a library's own words follow, and stay in the log
+            return f"No usable file came. Around that time, {bad[-1].name} could not be used ({cause}){more}."
         if before.noticed_s + time_s - before.time_s < self._started_s and before.noticed_s < self._started_s:
             return "No file came, or it was removed while meltwatch was not running."
         watcher = self._intake.watcher
@@ -139,9 +140,9 @@ def _period_s(status: RadarStatus, *series: Sequence[Arrival]) -> int:
     """The usual time between volumes, since `cycle_s` need not be set for a radar that sends whole ones."""
     steps_s = [after.time_s - before.time_s for volumes in series for before, after in pairwise(volumes)]
     usual_s = median_low([step_s for step_s in steps_s if step_s <= _REGULAR_SPAN_S] or [0])
-    cycles = max(1, round(usual_s / status.cycle_s))
+    in_cycles_s = round(usual_s / status.cycle_s) * status.cycle_s
     # Volumes that start a few seconds early or late still follow the cycle.
-    return cycles * status.cycle_s if usual_s < status.cycle_s * (cycles + 0.1) else usual_s
+    return max(status.cycle_s, in_cycles_s if abs(usual_s - in_cycles_s) < status.cycle_s / 10 else usual_s)
 
 
 def _is_regular(volumes: Sequence[Arrival]) -> bool:

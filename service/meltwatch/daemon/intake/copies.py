@@ -38,10 +38,11 @@ class Copies:
         self._clock = clock
         self._copies: dict[Path, _Copy] = {}  # by folder, oldest first
         self._reserved: dict[Entry, Path] = {}
-        with contextlib.suppress(OSError):
-            for folder in sorted(self.folder.iterdir(), key=os.path.getmtime):
+        for folder in self.folder.glob("*/"):
+            with contextlib.suppress(OSError):
                 size = sum(path.stat().st_size for path in folder.iterdir())
-                self._copies[folder] = _Copy(size, clock.now_s())
+                self._copies[folder] = _Copy(size, folder.stat().st_mtime)
+        self._copies = dict(sorted(self._copies.items(), key=lambda item: item[1].made_s))
         self._bytes = sum(copy.size for copy in self._copies.values())
 
     @property
@@ -49,11 +50,13 @@ class Copies:
         return self._bytes > self.max_mb * 1e6 / 2
 
     def reserve(self, entry: Entry) -> Path | None:
-        """Where to copy a file that is about to be read; None if there is no need or no room. Follow with `settle`."""
+        """Where to copy a file that is about to be read; None if there is no room. Follow with `settle`."""
         target = copy_path(self.folder, entry.path, entry.stamp)
+        if target.parent in self._copies:
+            self._remove(target.parent)  # a crash may have cut it short
         # Files that have lain in the input for a while are likely to stay, and must leave room for those that may not.
         room = self.max_mb * 1e6 * (0.75 if entry.backlog else 1) - self._bytes
-        if target.parent in self._copies or entry.stamp.size > room:
+        if entry.stamp.size > room:
             return None
         self._copies[target.parent] = _Copy(entry.stamp.size, self._clock.now_s())
         self._bytes += entry.stamp.size
@@ -72,5 +75,5 @@ class Copies:
                 self._remove(folder)
 
     def _remove(self, folder: Path) -> None:
-        self._bytes -= self._copies.pop(folder).size
+        self._bytes -= self._copies.pop(folder, _Copy(0, 0.0)).size
         shutil.rmtree(folder, ignore_errors=True)

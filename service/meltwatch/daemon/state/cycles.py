@@ -43,7 +43,7 @@ class Cycles:
 
     def message_times_s(self, radar: str, from_s: float, to_s: float) -> list[int]:
         rows = self._sql(
-            "SELECT time_s FROM volumes WHERE radar = ? AND time_s BETWEEN ? AND ? AND revision AND NOT ahead",
+            "SELECT time_s FROM volumes WHERE radar = ? AND time_s BETWEEN ? AND ? AND message NOT NULL AND NOT ahead",
             (radar, from_s, to_s),
         )
         return [time_s for (time_s,) in rows]

@@ -66,7 +66,14 @@ def is_damage(error: sqlite3.Error) -> bool:
     return isinstance(error, DamageError) or code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
-def check_tables(connection: sqlite3.Connection) -> None:
+def raise_if_damaged(connection: sqlite3.Connection, error: sqlite3.Error) -> None:
+    if is_damage(error):
+        raise error
+    if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_ERROR:
+        _check_tables(connection)
+
+
+def _check_tables(connection: sqlite3.Connection) -> None:
     """Raises DamageError if one is gone, which no statement of ours does."""
     if missing := schema.missing_tables(connection):
         raise DamageError(f"tables are missing: {', '.join(missing)}")
@@ -98,7 +105,7 @@ def _open(path: Path) -> sqlite3.Connection:
         connection.execute("PRAGMA synchronous = NORMAL")
         if version < schema.VERSION:
             schema.upgrade(connection, version)
-        check_tables(connection)
+        _check_tables(connection)
     except BaseException:
         connection.close()
         raise

@@ -24,6 +24,6 @@ def calibration_facts(radar: RadarStatus, now_s: float) -> Iterator[tuple[str, s
         if measure in radar.drifting:
             expected = drift.configured(measure, radar.settings)
             least = radar.settings.drift.min_rhohv_in_rain
-            against = f"under {shown(least)}" if expected is None else f"from {shown(expected)}"
-            text += f' <b class="drifting">drifted {against}</b>'
+            against = f"limit {shown(least)}" if expected is None else f"set to {shown(expected)}"
+            text += f'<br><b class="drifting">drifted</b> <small>{against}</small>'
         yield name, text
