@@ -172,6 +172,15 @@ def test_a_work_file_that_is_in_use_or_foreign_is_left_alone(short, tmp_path, me
     assert (status, "not a work file" in err, work_file(output).read_text()) == (2, True, "somebody's notes")
 
 
+def test_only_a_damaged_work_file_is_said_to_be_worth_removing(short, tmp_path, meltwatch, monkeypatch):
+    monkeypatch.setattr(Journal, "count_unread", lambda journal: journal._one("not SQL"))
+    status, _, err = meltwatch("reprocess", short, "-o", tmp_path / "table.csv")
+    assert (status, "the work done is kept" in err, "remove" in err) == (1, True, False)
+    data = work_file(tmp_path / "table.csv").read_bytes()
+    work_file(tmp_path / "table.csv").write_bytes(data[:4096] + b"x" * (len(data) - 4096))
+    assert "remove it to start again" in meltwatch("reprocess", short, "-o", tmp_path / "table.csv")[2]
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

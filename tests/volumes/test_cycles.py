@@ -3,6 +3,7 @@
 import csv
 import json
 import random
+import time
 from datetime import timedelta
 
 import pytest
@@ -11,6 +12,8 @@ from meltwatch.cli import main
 from meltwatch.config import Config
 from meltwatch.volumes.batch import group_shares
 from meltwatch.volumes.loading import load, survey
+from tests.daemon.feed import deliver
+from tests.daemon.harness import Daemon
 from tests.readers.radar.writers import iris_file, nexrad_chunks, rainbow_file
 from tests.readers.samples import NOON, cycle, saved
 
@@ -112,5 +115,17 @@ def test_retrieve_and_reprocess_agree(tmp_path, capsys):
 
     found = [(m["radar"]["id"], m["time"][11:19], m["complete"]) for m in messages]
     assert [(row["radar"], row["time"][11:19], row["complete"].lower() == "true") for row in rows] == found
-    assert [time for _, time, complete in found if complete] == ["12:03:20", "12:04:10", "12:10:00", "12:13:20"]
+    assert [when for _, when, complete in found if complete] == ["12:03:20", "12:04:10", "12:10:00", "12:13:20"]
     assert len({radar for radar, *_ in found}) == 2
+
+
+def test_the_daemon_waits_for_each_part_and_publishes_once(tmp_path):
+    files = [*chunks(250).items(), *chunks(600).values(), *tasks(["V_A", "V_B", "V_C"], 200, parts=3)]
+    with Daemon(tmp_path) as daemon:
+        daemon.start()
+        for number, file in enumerate(files, 1):
+            deliver(daemon.input, [file if isinstance(file, tuple) else (f"{number}", file)])
+            time.sleep(0.05)
+        daemon.wait_until_idle(files=len(files))
+        found = [(m["time"][11:19], m["revision"], len(m["inputs"]), m["complete"]) for m in daemon.messages()]
+    assert sorted(found) == [("12:03:20", 1, 3, True), ("12:04:10", 1, 7, True), ("12:10:00", 1, 7, True)]

@@ -135,6 +135,18 @@ def test_a_surveyed_volume_is_loaded_without_reading_it_again_and_then_let_go(tm
     assert (len(again.volume.sweeps), [problem.source for problem in again.problems]) == (2, [str(paths[0])])
 
 
+def test_a_stored_description_with_other_checksums_holds_until_the_file_changes(tmp_path):
+    path = feed.deliver(tmp_path, feed.pam(feed.volume(0, (9.0,))))[0]
+    (ref,) = survey(str(path)).shares
+    sweeps = tuple(replace(sweep, checksums=dict.fromkeys(sweep.checksums, 0)) for sweep in ref.info.sweeps)
+    stored = replace(ref, info=replace(ref.info, sweeps=sweeps))
+    group = Group(volume_key(ref.info, VolumeSettings()), (stored,))
+
+    assert (len(load(group).volume.sweeps), load(group).plan.fingerprint) == (1, Plan([stored.info]).fingerprint)
+    path.write_bytes(path.read_bytes() + bytes(8))
+    assert [problem.cause for problem in load(group).problems] == ["changed after it was first read"]
+
+
 def test_folders_are_walked_once_less_temporary_names(tmp_path):
     for name in ("a", "sub/b", ".hidden", "c.part"):
         feed.deliver((tmp_path / name).parent, [(name.rpartition("/")[2], b"x")])

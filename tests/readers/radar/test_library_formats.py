@@ -142,6 +142,25 @@ def test_cfradial1_with_a_two_dimensional_range(cfradial, radar, over):
     np.testing.assert_equal(high.values("DBZH"), from_object(radar).sweeps[1].values("DBZH")[:, :15])
 
 
+def test_cfradial1_as_netcdf4_with_the_gates_first(radar, tmp_path):
+    with netCDF4.Dataset(tmp_path / "a", "w") as file:
+        for name, size in (("time", 72), ("range", 20)):
+            file.createDimension(name, size)
+        for name in ("time", "azimuth", "elevation", "latitude", "longitude", "altitude"):
+            file.createVariable(name, "f8", "time")[:] = np.resize(getattr(radar, name)["data"], 72)
+        file["time"].units = radar.time["units"]
+        file.createVariable("range", "f4", ("range", "time"))[:] = radar.range["data"][:, None].repeat(72, axis=1)
+        file.createVariable("Z", "f4", ("range", "time"))[:] = radar.fields["reflectivity"]["data"].T
+        file["Z"].units = "dBZ"
+    assert_same_sweeps(read_one(tmp_path / "a").sweeps, from_object(radar).sweeps)
+
+
+def test_cfradial1_as_netcdf3_cut_short(pyart, radar, tmp_path):
+    pyart.io.write_cfradial(str(tmp_path / "a"), radar, format="NETCDF3_CLASSIC")
+    data = (tmp_path / "a").read_bytes()
+    assert all("truncated" in refusal(saved(tmp_path, data[:size])) for size in (200, len(data) // 2))
+
+
 def test_cfradial1_with_gates_by_ray_in_kilometres_or_not_given(cfradial):
     for name, km in (("ray_start_range", 1.0), ("ray_gate_spacing", 0.1)):
         variable = cfradial.createVariable(name, "f4", "time", fill_value=-9999.0)

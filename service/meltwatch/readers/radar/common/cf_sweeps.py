@@ -37,11 +37,15 @@ class Declared:
 
     def sweeps(self, header: Callable[[str], Any], beamwidths_deg: Sequence[float]) -> Iterator[Sweep]:
         """`header` gives a variable or an attribute of the whole file by its name."""
+        return (self._sweep(*piece, header, beamwidths_deg) for piece in self.pieces())
+
+    def pieces(self) -> Iterator[tuple[float, Floats, Indices]]:
+        """The elevation, the ranges and the rays of each part that has one geometry."""
         for elevation_deg, tilt in ppis(self.mode, self.fixed_angle_deg, self.azimuth_deg, self.elevation_deg):
             if not tilt.size:
                 raise RefusedError("a sweep has no azimuths")
             for range_m, rays in self._by_gates(tilt):
-                yield self._sweep(elevation_deg, range_m, rays, header, beamwidths_deg)
+                yield elevation_deg, range_m, rays
 
     def _sweep(
         self,

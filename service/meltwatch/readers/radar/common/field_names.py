@@ -74,7 +74,7 @@ def choose(names: Iterable[str], aliases: Mapping[str, str] | None = None) -> di
 
 
 def choose_described(fields: Mapping[str, Mapping[str, Any]]) -> dict[Quantity, Choice]:
-    """The same for fields with CF attributes, whose `standard_name` counts for a quantity that no name gives."""
+    """The same for fields with CF attributes, which count for a quantity that no known name gives."""
     labels = ((name, text(own.get("standard_name")), text(own.get("units"))) for name, own in fields.items())
     return dict(_choose_labelled(tuple(labels)))
 
@@ -84,6 +84,7 @@ def _choose_labelled(labels: tuple[tuple[str, str, str], ...]) -> dict[Quantity,
     standard = {name: standard_name.lower() for name, standard_name, _ in labels}
     units = {name: unit.lower() for name, _, unit in labels}
     described = {name: _STANDARD_NAMES.get(re.sub("^(radar_|corrected_)+", "", standard[name])) for name in standard}
+    described |= {name: "DBZH" for name in standard if not standard[name] and units[name] == "dbz"}
     usable = [name for name in standard if not _is_linear_power(name, described[name], units[name])]
     by_standard_name = _best(
         (quantity, Choice(_BY_STANDARD_NAME + UNCORRECTED * bool(_LOOKS_UNCORRECTED.search(name)), name))

@@ -18,13 +18,17 @@ from meltwatch.readers.sites import make_site
 def from_radar(radar: Any, file_name: str = "") -> Volume:
     position = (number(axis["data"]) for axis in (radar.latitude, radar.longitude, radar.altitude))
     site = make_site(cf_sweeps.radar_name(radar.metadata), *position)
-    spans = _spans(radar)
-    limits.check_sweep_count(len(spans))
     parameters = radar.instrument_parameters or {}
     widths = [number(parameters[name]["data"]) for name in cf_sweeps.BEAMWIDTH_NAMES if name in parameters]
-    declared = (_declared(radar, index, span) for index, span in spans.items())
-    sweeps = [sweep for one in declared for sweep in one.sweeps(radar.metadata.get, widths)]
+    sweeps = [sweep for _, one in declared_sweeps(radar) for sweep in one.sweeps(radar.metadata.get, widths)]
     return make_volume(site, usable(sweeps), file_name)
+
+
+def declared_sweeps(radar: Any) -> list[tuple[slice, cf_sweeps.Declared]]:
+    """Each with where its rays lie among all."""
+    spans = _spans(radar)
+    limits.check_sweep_count(len(spans))
+    return [(span, _declared(radar, index, span)) for index, span in spans.items()]
 
 
 def _spans(radar: Any) -> dict[int, slice]:

@@ -48,7 +48,7 @@ def from_groups(
             value = _first([group, everywhere[0]], name)
             return root.get(name) if value is None else value
 
-        sweeps += _declared(group, root, budget).sweeps(header, widths)
+        sweeps += declared_sweep(group, root, budget).sweeps(header, widths)
     if _is_iris(root):
         sweeps = [_in_step(sweep) for sweep in sweeps]
     return make_volume(site, usable(sweeps), file_name)
@@ -62,7 +62,7 @@ def _first(groups: Sequence[Group], *names: str) -> Any:
     return None if variable is None else variable.values
 
 
-def _declared(group: Group, root: Mapping[str, Any], budget: Budget | None) -> cf_sweeps.Declared:
+def declared_sweep(group: Group, root: Mapping[str, Any], budget: Budget | None = None) -> cf_sweeps.Declared:
     def load(name: str, rays: Rays, gates: slice) -> Moment:
         variable = group[name].T if group[name].dims[0] == "range" else group[name]
         if budget:

@@ -41,7 +41,7 @@ def _radar(file: Any, budget: Budget) -> SimpleNamespace:
         variables.setdefault("azimuth", variables["azimut"])
     if absent := [name for name in _REQUIRED if name not in variables]:
         raise RefusedError(f"NetCDF, but not CfRadial: it has no {', '.join(absent)}")
-    shape = variables["time"].size, (variables["range"].shape or (1,))[-1]
+    shape = variables["time"].size, _gate_count(variables["range"])
     limits.check_shape((math.ceil(shape[0] / limits.MAX_SWEEPS), shape[1]))
 
     def loaded(*names: str) -> dict[str, dict[str, Any]]:
@@ -57,14 +57,16 @@ def _radar(file: Any, budget: Budget) -> SimpleNamespace:
     )
 
 
+def _gate_count(ranges: Any) -> int:
+    return int(ranges.shape[0 if ranges.dimensions[:1] == ("range",) else -1]) if ranges.ndim else 1
+
+
 def _fields(variables: Mapping[str, Any], shape: tuple[int, int], budget: Budget) -> dict[str, dict[str, Any]]:
     """Every field with its description, and only the chosen ones with their data."""
     fields = {
         name: {key: getattr(variable, key, "") for key in ("standard_name", "units")}
         for name, variable in variables.items()
-        if name != "range"
-        and variable.dtype != "S1"
-        and (variable.shape == shape or variable.dimensions == ("n_points",))
+        if name != "range" and variable.dtype != "S1" and _is_field(variable, shape)
     }
     for _, name in choose_described(fields).values():
         data = _load(variables[name], budget)["data"]
@@ -76,13 +78,18 @@ def _fields(variables: Mapping[str, Any], shape: tuple[int, int], budget: Budget
     return fields
 
 
+def _is_field(variable: Any, shape: tuple[int, int]) -> bool:
+    return variable.shape in (shape, shape[::-1]) or bool(variable.dimensions == ("n_points",))
+
+
 def _attributes(file: Any) -> dict[str, Any]:
     return {name: file.getncattr(name) for name in file.ncattrs()}
 
 
 def _load(variable: Any, budget: Budget) -> dict[str, Any]:
     budget.decode(math.prod(variable.shape) * 8)  # scaling may widen it to float64
-    return {"data": variable[...], "units": getattr(variable, "units", "")}
+    data = variable[...].T if variable.dimensions[:1] == ("range",) else variable[...]  # gates last
+    return {"data": data, "units": getattr(variable, "units", "")}
 
 
 def _rectangular(points: Any, starts: Any, counts: Any, shape: tuple[int, int]) -> Any:
