@@ -25,7 +25,7 @@ _DETAILS = {
     "dendrites": "The dip was shallow and had no bright band, like a layer of growing ice crystals.",
     "melting_suspected": "RHOHV fell as it does where snow melts, but the volume could not place the layer.",
     "partial_column": "A layer could lie above or below what was seen.",
-    "rhohv_scale": "RHOHV was too low everywhere to be trusted; check the radar.",
+    "rhohv_scale": "RHOHV was too low everywhere for precipitation; if it was raining, check the radar.",
 }
 
 
