@@ -184,6 +184,14 @@ def test_cfradial1_times_by_the_header(cfradial, units, junk_s):
     assert reread(cfradial).time == datetime(1989, 1, 1, 0, 0, 1, tzinfo=UTC)
 
 
+@pytest.mark.parametrize(("origin", "year"), [("1970-01-01", 2020), ("2001-01-01", 2001)])
+def test_cfradial1_rays_are_overruled_only_by_two_headers(cfradial, origin, year):
+    cfradial["time"].units = f"seconds since {origin}"
+    cfradial["time"][:] += 1.6e9
+    cfradial["time_coverage_start"][:4] = np.array(list("2001"), "S1")
+    assert reread(cfradial).time.year == year
+
+
 def _one_declared_sweep(pyart, azimuth_deg, elevation_deg):
     radar = pyart.testing.make_empty_ppi_radar(5, len(azimuth_deg), 1)
     radar.azimuth["data"], radar.elevation["data"] = np.array(azimuth_deg, float), np.array(elevation_deg, float)

@@ -26,7 +26,7 @@ def looks_reset(time: datetime) -> bool:
 def agreed(own: datetime | None, stated: datetime | None, *witnesses: datetime | None) -> datetime:
     """A sweep's `own` time, unless the header has `stated` another and no witness bears the sweep out."""
     others = [time for time in (stated, *witnesses) if time and is_possible(time)]
-    if own and is_possible(own) and (stated not in others or any(abs(own - time) <= _AGREE_WITHIN for time in others)):
+    if own and is_possible(own) and (stated not in others or any(_near(own, time) for time in others)):
         return own
     if stated and stated in others:
         return own if own and is_possible(own) and looks_reset(stated) and not looks_reset(own) else stated
@@ -71,7 +71,13 @@ def cf_start(times: Any, units: Any, header: Callable[[str], Any]) -> datetime:
     if axis is None and stated is None:
         raise RefusedError(f"the ray times have no known origin (units {text(units)!r})")
     own = after(axis[0], times, axis[1]) if axis and times.dtype.kind in "uif" else None
+    if axis and own and is_possible(own) and not looks_reset(own) and not (stated and _near(axis[0], stated)):
+        return own  # tools that edit a file often leave its `time_coverage_start` as it was
     return agreed(own, stated, ended, axis[0] if axis else None)
+
+
+def _near(one: datetime, other: datetime) -> bool:
+    return abs(one - other) <= _AGREE_WITHIN
 
 
 @lru_cache(maxsize=4)
