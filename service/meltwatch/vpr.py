@@ -1,7 +1,6 @@
 """Between a message's `vpr` and the arrays of `science.correction`, in both directions."""
 
 from collections.abc import Sequence
-from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
@@ -128,21 +127,11 @@ class Correction(NamedTuple):
             return cls(message, "rejected")
         return cls(message, vpr.source, Corrector(profile, slope, vpr.top_sigma_m or 0, tilts, settings))
 
-    def planes(
-        self, elevation_deg: float | None, azimuth_deg: Floats, range_m: Floats, out: Planes | None = None
-    ) -> Planes:
-        """`elevation_deg` is None for a scan that is not a PPI, which is left as it is."""
-        planes, aimed = out or Planes.empty((azimuth_deg.size, range_m.size)), np.isfinite(azimuth_deg)
-        if (
-            self.corrector
-            and self.message.vpr
-            and elevation_deg is not None
-            and isfinite(elevation_deg)
-            and aimed.any()
-        ):
+    def planes(self, elevation_deg: float, azimuth_deg: Floats, range_m: Floats, out: Planes | None = None) -> Planes:
+        planes = out or Planes.empty((azimuth_deg.size, range_m.size))
+        if self.corrector and self.message.vpr:
             beam = Beam(elevation_deg, self.message.vpr.beamwidth_deg, self.message.radar.altitude_m)
-            self.corrector.fill(planes, beam, np.where(aimed, azimuth_deg, 0), range_m)
-            planes.leave_untouched(~aimed)
+            self.corrector.fill(planes, beam, azimuth_deg, range_m)
         else:
             planes.leave_untouched(slice(None))
         return planes

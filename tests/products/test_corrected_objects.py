@@ -123,6 +123,17 @@ def test_rays_that_are_not_of_a_ppi_are_left_alone(radar, message):
     assert np.flatnonzero(~flags.any(axis=1)).tolist() == [*range(90), 269]
 
 
+def test_the_geometry_is_the_one_that_the_retrieval_reads(radar, message):
+    """Here: kilometres, a two-letter name, and three tilts whose rays are mixed in one declared sweep."""
+    expected, order = data(meltwatch.correct(radar, message), "vpr_correction"), np.arange(270).reshape(3, 90).T.ravel()
+    radar.range.update(data=radar.range["data"] / 1000, units="km")
+    radar.fields = {"DZ": {"data": data(radar, "reflectivity_horizontal")[order]}}
+    for axis in (radar.azimuth, radar.elevation):
+        axis["data"] = axis["data"][order]
+    radar.sweep_start_ray_index["data"], radar.sweep_end_ray_index["data"] = np.array([0]), np.array([269])
+    assert np.abs(data(meltwatch.correct(radar, message), "vpr_correction") - expected[order]).mean() < 0.02
+
+
 def test_wrong_arguments_are_named(radar, message, path):
     for arguments, cause in [
         ({"max_db": -1}, "max_db"),

@@ -56,6 +56,10 @@ class Planes(NamedTuple):
         for plane, value in zip(self._arrays(), (0, np.nan, Position.UNKNOWN, Treatment.NO_PROFILE), strict=True):
             plane[rays] = value
 
+    def put_rays(self, rays: NDArray[np.intp], part: "Planes") -> None:
+        for plane, values in zip(self._arrays(), part._arrays(), strict=True):
+            plane[rays] = values
+
     def take_rows(self, table: "Planes", rows: NDArray[np.intp]) -> None:
         for plane, values in zip(self._arrays(), table._arrays(), strict=True):
             values.take(rows, axis=0, out=plane, mode="clip")  # the default mode writes to a buffer first
