@@ -130,6 +130,8 @@ def _pattern_db(scene: Scene, tilt: Tilt) -> Floats:
     elif tilt.elevation_deg > 80:  # every ray sees the same column, which is wet as often as the sky is
         dry_db[:] = 0 if rng.random() < scene.coverage else 90
     total_db: Floats = pattern_db - dry_db.astype(np.float32)[:, None]
+    if scene.dry_within_m:
+        total_db -= np.clip((scene.dry_within_m + 3000 - tilt.distance_m) / 100, 0, 90).astype(np.float32)
     return total_db
 
 
@@ -145,6 +147,18 @@ def _clutter(scene: Scene, tilt: Tilt) -> Contaminant:
     dbz = rng.normal(42 - 9 * np.log(1 + tilt.elevation_deg), 10, count)
     echo = Echo(dbz, rng.normal(0, 4, count), rng.beta(6, 1.3, count), rng.uniform(0, 360, count))
     return Contaminant(gates, echo, sigma_db=0.4)
+
+
+def speckle(scene: Scene, tilt: Tilt, rain: Echo, rng: np.random.Generator) -> Contaminant:
+    """What a clutter filter leaves: a little weaker than the rain, so that QC and PAM's sigma miss most of it."""
+    reach_m = np.random.default_rng([scene.seed, 5]).uniform(15_000, 40_000)
+    chance = scene.speckle * np.exp(-((tilt.range_m / reach_m) ** 4)) / (1 + (tilt.elevation_deg / 2) ** 4)
+    gates = np.nonzero(rng.random(tilt.shape, dtype=np.float32) < chance)
+    count = gates[0].size
+    dbz = rain.dbz[gates] + rng.normal(-9, 4, count)
+    return Contaminant(
+        gates, Echo(dbz, rng.normal(0, 3, count), rng.beta(6, 1.3, count), rng.uniform(0, 360, count)), 2
+    )
 
 
 def _insects(scene: Scene, peak_dbz: float, tilt: Tilt, rng: np.random.Generator) -> Contaminant:

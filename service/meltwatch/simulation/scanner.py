@@ -6,7 +6,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from meltwatch.radar import Floats, Moment, Quantity, Site, Sweep, Volume
-from meltwatch.simulation.echoes import Contaminant, Echo, Tilt, contaminants, precipitation
+from meltwatch.simulation.convection import attenuate, cells
+from meltwatch.simulation.echoes import Contaminant, Echo, Tilt, contaminants, precipitation, speckle
 from meltwatch.simulation.scene import Scene
 
 TRAPPES = Site("frtra", 48.77444, 2.00833, 194.0)
@@ -57,8 +58,13 @@ def simulate(
 
 def _scan(scene: Scene, tilt: Tilt, rng: np.random.Generator) -> dict[Quantity, Floats]:
     echo = precipitation(scene, tilt)
+    if scene.cells:
+        _mix(echo, cells(scene, tilt, echo))
+    if scene.attenuation_db_per_deg:
+        attenuate(scene, tilt, echo)
     sigma_db = np.full(tilt.shape, 4.75, np.float32)
-    for contaminant in contaminants(scene, tilt, rng):
+    residue = [speckle(scene, tilt, echo, rng)] if scene.speckle else []
+    for contaminant in [*residue, *contaminants(scene, tilt, rng)]:
         share = _mix(echo, contaminant)
         sigma_db[contaminant.gates] += share * (contaminant.sigma_db - sigma_db[contaminant.gates])
 
@@ -78,10 +84,19 @@ def _scan(scene: Scene, tilt: Tilt, rng: np.random.Generator) -> dict[Quantity, 
         "PHIDP": (echo.phase_deg + PHIDP_OFFSET_DEG + joint_deg + 40.5 * spread / rhohv * error()) % 360,
         "SIGMA": sigma_db,
     }
+    measured["RHOHV"] *= _receiver_scale(scene, tilt, rng)
     silent = snr_db + dbz_error < 2
     for values in measured.values():
         np.putmask(values, silent, np.nan)
     return measured
+
+
+def _receiver_scale(scene: Scene, tilt: Tilt, rng: np.random.Generator) -> Floats:
+    """[ray, 1]"""
+    level, phase = rng.uniform([0, 0], [1, 2 * np.pi])
+    wander = (level + (1 + np.sin(np.radians(tilt.azimuth_deg) + phase)) / 2) / 2
+    scale: Floats = (scene.rhohv_scale - scene.rhohv_drift * wander).astype(np.float32)[:, None]
+    return scale
 
 
 def _mix(echo: Echo, contaminant: Contaminant) -> Floats:
