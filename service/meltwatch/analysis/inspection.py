@@ -7,12 +7,13 @@ import numpy as np
 
 from meltwatch.config import RadarSettings
 from meltwatch.message import Message
-from meltwatch.pipeline import find_layer, quality_control, to_message
+from meltwatch.pipeline import find_layer, quality_control
 from meltwatch.radar import Floats, Mask, Quantity, Sweep, Volume
 from meltwatch.science.beam import Beam
 from meltwatch.science.cleaning.calibration import calibrated_moments
 from meltwatch.science.cleaning.qc import CleanSweep
 from meltwatch.science.verdict import Retrieval
+from meltwatch.to_message import to_message
 
 _MIN_ECHO = 0.02  # share of a tilt's gates, for it to be worth a picture
 _ABOVE_M = 500.0
@@ -38,7 +39,7 @@ class Inspection:
 def inspect(volume: Volume, settings: RadarSettings, elevation_deg: float | None, *, any_tilt: bool) -> Inspection:
     """The tilt nearest `elevation_deg` (default: the profiles'). Unless `any_tilt`, one that shows something."""
     sweeps = quality_control(volume, settings)
-    found = find_layer(sweeps, settings.retrieval)
+    found = find_layer(volume, settings)
     message = to_message(volume, found, settings)
     if not sweeps:
         return Inspection(message, found, settings, None, None)

@@ -36,6 +36,12 @@ COLUMNS = {
     "longitude_deg": "float64",
     "altitude_m": "float64",
     "inputs": "string",
+    # New columns go last, for readers that count them.
+    "best_bbt_sigma_m": "int32",
+    "detail": "string",
+    "layer_free_from_m": "int32",
+    "layer_free_to_m": "int32",
+    "layer_free_phase": "string",
 }
 
 _ROW_GROUP = 4096
@@ -55,6 +61,7 @@ def to_row(message: Message, zdr_bias_db: float | None = None) -> dict[str, Any]
         **whole["radar"],
         **fit,
         **{f"best_{name}": value for name, value in (whole["best_estimate"] or {}).items()},
+        **{f"layer_free_{name}": value for name, value in (whole["layer_free"] or {}).items()},
         "schema": SCHEMA,
         "radar": message.radar.id,
         "flags": " ".join(fit.get("flags", ())) or None,

@@ -1,80 +1,66 @@
 """The default method: search the grid, refine the best candidates, and accept one only if it is a melting layer."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
 from math import hypot
-from typing import NamedTuple
 
 import numpy as np
 
+from meltwatch.science.cleaning.scale import LOWEST_BACKGROUND
 from meltwatch.science.fitting.averaging import Curves
-from meltwatch.science.fitting.evidence import Evidence, weigh
-from meltwatch.science.fitting.judge import absence, is_suspicious, objection
-from meltwatch.science.fitting.refine import MAX_THICKNESS_M, MIN_THICKNESS_M, Fitted, refine
+from meltwatch.science.fitting.refine import MAX_THICKNESS_M, MIN_THICKNESS_M, Fitted
 from meltwatch.science.fitting.samples import Samples, gather
 from meltwatch.science.fitting.search import THICKNESSES_M, TOP_STEP_M, information, search
-from meltwatch.science.fitting.sectors import fit_sectors
-from meltwatch.science.layer import Layer
-from meltwatch.science.score_grid import ScoreGrid
+from meltwatch.science.judging.absence import absence
+from meltwatch.science.judging.candidates import Candidate, candidates
+from meltwatch.science.sectors import fit_sectors
 from meltwatch.science.settings import RetrievalSettings
-from meltwatch.science.verdict import Flag, Reason, Retrieval, SectorLayer, TiltCurves
+from meltwatch.science.verdict import PROOF_LOG_ODDS, Flag, Retrieval, SectorLayer, TentativeLayer, TiltCurves
 
-_CANDIDATES = 3
 _SLOPING_M = 100.0  # standard deviation of the layer's height between sectors
+_RAIN_GAP_M, _MIN_RAIN_INFORMATION = 300.0, 1.0
 
 
-class _Candidate(NamedTuple):
-    fitted: Fitted
-    evidence: Evidence
-    objection: Reason | None
-
-
-def retrieve_robust(tilts: Sequence[Curves], settings: RetrievalSettings) -> Retrieval:
+def retrieve_robust(tilts: Sequence[Curves], settings: RetrievalSettings, scale: float | None = 1.0) -> Retrieval:
+    """`scale` is what RHOHV has been divided by. The values of RHOHV in the answer are as measured."""
     if not tilts:
         return Retrieval("insufficient_data", "no_precipitation")
     weights = [information(curves, settings) for curves in tilts]
     grids, views = search(tilts, weights, settings), gather(tilts, weights)
-    best, plausible = _choose(_candidates(grids[0], views.of(np.array([0])), tilts, settings), settings)
-    if best is not None and best.objection is None:
+    if scale is None:
+        curves = _curves(tilts, None, settings, 1.0)
+        return Retrieval("insufficient_data", "low_background", "rhohv_scale", curves=curves, grid=grids[0])
+    tried = candidates(grids[0], views.of(np.array([0])), tilts, settings)
+    best = tried[0] if tried else None
+    if best is not None and best.suspect and best.evidence.background * scale < LOWEST_BACKGROUND:
+        found = Retrieval("insufficient_data", "low_background", "rhohv_scale")
+    elif best is not None and best.reason is None:
         sectors = tuple(fit_sectors(best.fitted.layer, grids, views, tilts, settings))
         found = _allow_for_slope(_detection(best, sectors, settings))
-    elif best is not None and plausible:
-        found = Retrieval("insufficient_data", best.objection)
+        found = replace(found, rhohv_in_rain=_rhohv_in_rain(views.of(0), best.fitted.layer.bottom_m, scale))
     else:
-        found = Retrieval(*absence(views.of(0), settings))
+        found = absence(views.of(0), tried, tilts[0].geometry.beam.altitude_m, settings.max_flh_m, scale)
+        found = replace(found, tentative=_tentative(best) if best and best.is_tentative else None)
     if best is not None:
-        found = replace(found, layer=best.fitted.layer, correlation=best.evidence.correlation)
-    return replace(found, curves=_curves(tilts, best.fitted if best else None, settings), grid=grids[0])
+        layer = best.fitted.layer
+        layer = layer._replace(rhohv_outside=layer.rhohv_outside * scale, depth=layer.depth * scale)
+        found = replace(found, layer=layer, correlation=best.evidence.correlation)
+    return replace(found, curves=_curves(tilts, best.fitted if best else None, settings, scale), grid=grids[0])
 
 
-def _candidates(
-    grid: ScoreGrid, samples: Samples, tilts: Sequence[Curves], settings: RetrievalSettings
-) -> Iterator[_Candidate]:
-    for top_m, thickness_m in islice(grid.peaks(), _CANDIDATES):
-        (fitted,) = refine([Layer.typical(top_m, thickness_m, settings.shape)], samples, tilts, settings)
-        if fitted is not None:
-            evidence = weigh(fitted)
-            yield _Candidate(fitted, evidence, objection(evidence, fitted, settings))
+def _tentative(best: Candidate) -> TentativeLayer:
+    layer = best.fitted.layer
+    bbt_m = layer.thickness_m if best.evidence.bottom_seen else None
+    # A layer refused for its width or its fit may have any odds, yet must still wait for another volume.
+    return TentativeLayer(layer.top_m, bbt_m, best.flh_sigma_m, min(best.contest.log_odds, 0.9 * PROOF_LOG_ODDS))
 
 
-def _choose(candidates: Iterator[_Candidate], settings: RetrievalSettings) -> tuple[_Candidate | None, bool]:
-    """The candidate to report, and whether it may be a layer."""
-    tried = []
-    for candidate in candidates:
-        if candidate.objection is None and candidate.evidence.bottom_seen:
-            return candidate, True
-        tried.append(candidate)
-    plausible = [c for c in tried if c.objection is None or is_suspicious(c.evidence, c.fitted, settings)]
-    if not plausible:
-        return (tried[0] if tried else None), False
-    # Under anything like a layer it rains, so a dip that reaches the ground there is not melting.
-    highest_bottom_m = max(c.fitted.layer.bottom_m for c in plausible)
-    uppermost = [c for c in plausible if c.fitted.layer.top_m > highest_bottom_m]
-    return min(uppermost, key=lambda c: c.objection is not None), True
+def _rhohv_in_rain(samples: Samples, bottom_m: float, scale: float) -> float | None:
+    weight = samples.information * (samples.height_m + 2 * samples.sigma_m < bottom_m - _RAIN_GAP_M)
+    return float(weight @ samples.rhohv / weight.sum()) * scale if weight.sum() >= _MIN_RAIN_INFORMATION else None
 
 
-def _detection(best: _Candidate, sectors: tuple[SectorLayer, ...], settings: RetrievalSettings) -> Retrieval:
+def _detection(best: Candidate, sectors: tuple[SectorLayer, ...], settings: RetrievalSettings) -> Retrieval:
     fitted, evidence, layer = best.fitted, best.evidence, best.fitted.layer
     top_inside = settings.min_flh_m + TOP_STEP_M / 2 < layer.top_m < settings.max_flh_m - TOP_STEP_M / 2
     thickness_inside = MIN_THICKNESS_M < layer.thickness_m < min(THICKNESSES_M[-1], MAX_THICKNESS_M)
@@ -87,7 +73,7 @@ def _detection(best: _Candidate, sectors: tuple[SectorLayer, ...], settings: Ret
         "detected",
         flh_m=layer.top_m,
         bbt_m=layer.thickness_m if evidence.bottom_seen else None,
-        flh_sigma_m=fitted.top_sigma_m,
+        flh_sigma_m=best.flh_sigma_m,
         bbt_sigma_m=fitted.thickness_sigma_m if evidence.bottom_seen else None,
         flags=tuple(flag for flag, raised in flags.items() if raised),
         sectors=sectors,
@@ -114,7 +100,9 @@ def _allow_for_slope(found: Retrieval) -> Retrieval:
     )
 
 
-def _curves(tilts: Sequence[Curves], fitted: Fitted | None, settings: RetrievalSettings) -> tuple[TiltCurves, ...]:
+def _curves(
+    tilts: Sequence[Curves], fitted: Fitted | None, settings: RetrievalSettings, scale: float
+) -> tuple[TiltCurves, ...]:
     modelled = np.full((len(tilts), max(curves.rhohv.shape[1] for curves in tilts)), np.nan)
     if fitted is not None:
         modelled[fitted.samples.tilt, fitted.samples.bin] = fitted.rhohv
@@ -123,8 +111,8 @@ def _curves(tilts: Sequence[Curves], fitted: Fitted | None, settings: RetrievalS
             curves.geometry.beam.elevation_deg,
             curves.geometry.range_m,
             curves.geometry.height_m,
-            np.where(curves.coverage[0] >= settings.min_coverage, curves.rhohv[0], np.nan),
-            model[: curves.rhohv.shape[1]],
+            np.where(curves.coverage[0] >= settings.min_coverage, curves.rhohv[0] * scale, np.nan),
+            model[: curves.rhohv.shape[1]] * scale,
         )
         for curves, model in zip(tilts, modelled, strict=True)
     )

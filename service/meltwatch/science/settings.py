@@ -81,7 +81,7 @@ class Shape(Section):
     """RHOHV at the bottom of the dip."""
     dip_position: float = Field(0.5, ge=0.2, le=0.8)
     """Where that minimum lies: 0 at the top of the layer, 1 at its bottom."""
-    zh_peak_db: float = Field(5.0, ge=0, le=20)
+    zh_peak_db: float = Field(7.0, ge=0, le=20)
     """Excess of the bright band over the rain below."""
     zdr_peak_db: float = Field(1.0, ge=0, le=5)
     """Excess of ZDR in the layer."""

@@ -23,6 +23,19 @@ Reason = Literal[
     "unconfirmed",
 ]
 Flag = Literal["grid_edge", "bottom_not_seen", "sloping", "single_tilt"]
+Phase = Literal["rain", "snow", "unknown"]
+Detail = Literal[
+    "convection",
+    "clutter",
+    "biological",
+    "fixed_range",
+    "dendrites",
+    "melting_suspected",
+    "partial_column",
+    "rhohv_scale",
+]
+
+PROOF_LOG_ODDS = 3.0  # a detection needs odds of 20 to 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +59,28 @@ class SectorLayer:
     flh_sigma_m: float
 
 
+@dataclass(frozen=True)
+class FreeRange:
+    from_m: float
+    to_m: float
+    phase: Phase
+
+
+@dataclass(frozen=True)
+class TentativeLayer:
+    flh_m: float
+    bbt_m: float | None
+    flh_sigma_m: float
+    log_odds: float
+
+
 @dataclass(frozen=True, eq=False)
 class Retrieval:
     """The heights are set only for a detection; `layer` is the best candidate, accepted or not."""
 
     status: Status
     reason: Reason | None = None
+    detail: Detail | None = None
     layer: Layer | None = None
     flh_m: float | None = None
     bbt_m: float | None = None
@@ -60,5 +89,8 @@ class Retrieval:
     correlation: float | None = None
     flags: tuple[Flag, ...] = ()
     sectors: tuple[SectorLayer, ...] = ()
+    layer_free: FreeRange | None = None
+    tentative: TentativeLayer | None = None
+    rhohv_in_rain: float | None = None
     curves: tuple[TiltCurves, ...] = ()
     grid: ScoreGrid | None = None

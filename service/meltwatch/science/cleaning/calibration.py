@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from meltwatch.radar import Floats, Quantity
+from meltwatch.radar import Floats, Mask, Quantity
 from meltwatch.science.cleaning.qc import CleanSweep
 from meltwatch.science.settings import Calibration
 
@@ -12,6 +12,7 @@ VERTICAL_DEG = 88.0
 _PURE_RHOHV = 0.97  # rain or dry snow: no phase shift on backscatter
 _FIRST_GATES = 10  # near enough that propagation has added little phase
 _HARMONICS = 2
+_MIN_RAY_SHARE = 0.1
 
 
 def calibrated_moments(sweep: CleanSweep, calibration: Calibration) -> dict[Quantity, Floats]:
@@ -27,12 +28,7 @@ def calibrated_moments(sweep: CleanSweep, calibration: Calibration) -> dict[Quan
 
 def phidp_offset_deg(sweep: CleanSweep, calibration: Calibration) -> Floats:
     """The system phase of each ray. What is not configured is estimated from each ray's first pure precipitation."""
-    pure = sweep.keep & (sweep.moments["RHOHV"] > _PURE_RHOHV) & ~np.isnan(sweep.moments["PHIDP"])
-    first = pure & (np.cumsum(pure, axis=1) <= _FIRST_GATES)
-    rays = first.sum(axis=1) == _FIRST_GATES
-    # Phases are averaged as unit vectors, so that 359 and 1 degrees give 0.
-    phasors = np.exp(1j * np.radians(sweep.moments["PHIDP"][first & rays[:, None]])).reshape(-1, _FIRST_GATES).sum(1)
-
+    rays, phasors = _first_phasors(sweep)
     table_deg = calibration.phidp_azimuth_offsets_deg
     if table_deg is None:
         varying_deg = _harmonic_fit(sweep.azimuth_deg, rays.nonzero()[0].tolist(), phasors)
@@ -44,6 +40,22 @@ def phidp_offset_deg(sweep: CleanSweep, calibration: Calibration) -> Floats:
     if constant_deg is None:
         constant_deg = float(np.angle(phasors @ np.exp(-1j * np.radians(varying_deg[rays])), deg=True))
     return varying_deg + constant_deg
+
+
+def system_phase_deg(sweep: CleanSweep) -> float | None:
+    """The offset as measured, from -180 to 180 degrees. None if too few rays meet pure precipitation."""
+    rays, phasors = _first_phasors(sweep)
+    return float(np.angle(phasors.sum(), deg=True)) if rays.mean() >= _MIN_RAY_SHARE else None
+
+
+def _first_phasors(sweep: CleanSweep) -> tuple[Mask, Floats]:
+    """The rays that meet enough pure precipitation, and the phase of their first gates in it."""
+    pure = sweep.keep & (sweep.moments["RHOHV"] > _PURE_RHOHV) & ~np.isnan(sweep.moments["PHIDP"])
+    first = pure & (np.cumsum(pure, axis=1) <= _FIRST_GATES)
+    rays = first.sum(axis=1) == _FIRST_GATES
+    # Phases are averaged as unit vectors, so that 359 and 1 degrees give 0.
+    phase = np.radians(sweep.moments["PHIDP"][first & rays[:, None]]).reshape(-1, _FIRST_GATES)
+    return rays, np.cos(phase).sum(axis=1) + 1j * np.sin(phase).sum(axis=1)
 
 
 def _harmonic_fit(azimuth_deg: Floats, rays: list[int], phasors: Floats) -> Floats:

@@ -17,6 +17,7 @@ _LN_PER_DB = float(np.log(10) / 10)
 _TYPICAL_NOISE_DBZ_1KM = -40.0  # only the origin of the search when nothing states the level
 _SAMPLE_RAYS, _SAMPLE_GATES = 60, 180
 _MIN_SAMPLE_DBZ = 5.0  # weaker echo is mostly clear air, whose RHOHV is low without any noise
+_STEPS = 1 << 20  # of RHOHV, which is under 2, as a whole number: those sort faster
 _BIN_DB, _MIN_BIN_COUNT = 2.0, 25
 _STATED_ERROR_DB = 4.0
 _UPPER_TILT_DEG = 3.0
@@ -133,12 +134,14 @@ def _rolloff_db(
 
 def _binned_medians(snr_db: Floats, rhohv: Floats) -> tuple[Floats, Floats]:
     """Median RHOHV in each well-filled SNR bin, with the bins' centres."""
-    bins = np.floor(snr_db / _BIN_DB).astype(float)
-    ordered = np.sort(bins * 2 + rhohv)  # RHOHV is under 2, so one sort orders by bin, then by value
-    kept, counts = np.unique(bins, return_counts=True)
-    median = ordered[np.cumsum(counts) - counts // 2 - 1] - kept * 2
-    full = counts >= _MIN_BIN_COUNT
-    return (kept[full] + 0.5) * _BIN_DB, median[full]
+    bins = np.floor(snr_db / _BIN_DB).astype(np.int32)
+    lowest = int(bins.min(initial=0))
+    bins -= lowest
+    ordered = np.sort(bins * (2 * _STEPS) + (rhohv * _STEPS).astype(np.int32))  # by bin, then by value
+    counts = np.bincount(bins)
+    full = np.flatnonzero(counts >= _MIN_BIN_COUNT)
+    median = ordered[(np.cumsum(counts) - counts // 2 - 1)[full]] / _STEPS - full * 2
+    return (full + lowest + 0.5) * _BIN_DB, median
 
 
 def _fit_rolloff_db(snr_db: Floats, median: Floats, trials_db: Floats) -> float | None:
@@ -151,7 +154,7 @@ def _fit_rolloff_db(snr_db: Floats, median: Floats, trials_db: Floats) -> float 
         return None
     snr_db, median = snr_db[rising], median[rising]
     corrected = median * (1 + np.exp((trials_db[:, None] - snr_db) * _LN_PER_DB))
-    error = corrected - np.minimum(np.median(corrected[:, -3:], axis=1, keepdims=True), 1.0)
+    error = corrected - np.minimum(np.sort(corrected[:, -3:])[:, 1:2], 1.0)
     # Weather can lower RHOHV but not raise it, so overshooting is the surer sign of a wrong trial.
     misfit = np.where(error > 0, 2 * error, -error) @ (1 / (1.02 - np.minimum(median, 1.0)))
     best = int(np.argmin(misfit))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meltwatch.radar import Floats, Mask, Quantity, Sweep, zero_nans
+from meltwatch.radar import Floats, Mask, Quantity, Rays, Sweep, zero_nans
 from meltwatch.science.beam import Beam
 from meltwatch.science.cleaning.noise import Noise
 from meltwatch.science.cleaning.texture import despeckle, texture
@@ -14,6 +14,7 @@ from meltwatch.science.settings import Membership, QcSettings
 _MOMENTS: tuple[Quantity, ...] = ("DBZH", "RHOHV", "ZDR", "PHIDP")
 _MAX_SIGMA_ELEVATION_DEG = 30.0  # PAM's sigma is a map, which says nothing of a steep beam
 _BLOCK_GATES = 1 << 16  # the score's temporary arrays then stay in the processor's cache
+_THINNED_RAYS, _THINNED_GATES = 360, 40_000
 _PHIDP_FOLD_DEG = 180.0  # some processors fold at 180; a fold at 360 is a multiple of it
 
 
@@ -56,9 +57,15 @@ class _Decoded(Mapping[Quantity, Floats]):
         return len(self._values)
 
 
-def clean(sweep: Sweep, beam: Beam, noise: Noise | None, settings: QcSettings, max_height_m: float) -> CleanSweep:
+def clean(
+    sweep: Sweep, beam: Beam, noise: Noise | None, settings: QcSettings, max_height_m: float, *, thin: bool = False
+) -> CleanSweep:
+    """With `thin`, a large sweep loses every other ray, which its means do not miss."""
     sweep = _in_azimuth_order(sweep)
     gates = _useful_gates(sweep, beam, settings, max_height_m)
+    rays = sweep.azimuth_deg.size
+    if thin and rays >= _THINNED_RAYS and rays * (gates.stop - gates.start) >= _THINNED_GATES:
+        sweep = _of_rays(sweep, slice(None, None, 2))
     moments = _Decoded(sweep, gates)
     rhohv, bias = moments["RHOHV"], None
     strong = moments["DBZH"] > settings.min_dbz if "DBZH" in moments else ~np.isnan(rhohv)
@@ -84,9 +91,12 @@ def _in_azimuth_order(sweep: Sweep) -> Sweep:
     step_deg = np.abs((np.diff(sweep.azimuth_deg) + 180) % 360 - 180)
     if step_deg.sum() < 720:
         return sweep
-    order = np.argsort(sweep.azimuth_deg % 360)
-    moments = {quantity: replace(moment, codes=moment.codes[order]) for quantity, moment in sweep.moments.items()}
-    return replace(sweep, azimuth_deg=sweep.azimuth_deg[order], moments=moments)
+    return _of_rays(sweep, np.argsort(sweep.azimuth_deg % 360))
+
+
+def _of_rays(sweep: Sweep, rays: Rays) -> Sweep:
+    moments = {quantity: replace(moment, codes=moment.codes[rays]) for quantity, moment in sweep.moments.items()}
+    return replace(sweep, azimuth_deg=sweep.azimuth_deg[rays], moments=moments)
 
 
 def _useful_gates(sweep: Sweep, beam: Beam, settings: QcSettings, max_height_m: float) -> slice:

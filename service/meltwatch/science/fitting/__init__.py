@@ -1,1 +1,1 @@
-"""From cleaned sweeps to a judged layer: averaging, the grid search, refinement, and the evidence for it."""
+"""From cleaned sweeps to fitted dips: averaging, the grid search and refinement."""

@@ -11,6 +11,8 @@ from meltwatch.science.beam import Beam
 from meltwatch.science.cleaning.qc import CleanSweep
 
 _TRUSTED_BIAS = 0.03  # a gate whose RHOHV needed this much noise correction counts half
+_POLE, _CEILING = 1.03, 1.01  # see `_robust`
+_CORE_DBZ, _CORE_OVER_RING_DB = 38.0, 9.0  # a convective core is strong, and stands out from the others at its range
 _MIN_BIN_RISE_M = 30.0
 _MAX_BIN_LENGTH_M = 4000.0
 
@@ -43,8 +45,11 @@ class Curves:
     """Means along one tilt, [view, bin], NaN without data. View 0 is all round, the others are the sectors."""
 
     geometry: Geometry
-    rhohv: Floats
+    rhohv: Floats  # a mean that a minority of low gates hardly moves
+    plain_rhohv: Floats  # the arithmetic mean: far under the other in speckle
     dbz: Floats  # over all precipitation, also under the thresholds, which would flatten a peak
+    spread_db: Floats  # the deviation of reflectivity between the strong gates, convective cores included
+    strongest_dbz: Floats  # their mean, plus one and a half times that
     coverage: Floats  # share of the view's gates that were used
     purity: Floats  # share of the view's strong gates that were used
     trust: Floats  # 1 where noise played no part, towards 0 where RHOHV is mostly correction
@@ -67,6 +72,7 @@ def gate_geometry(sweep: CleanSweep) -> Geometry:
 
 def average(sweep: CleanSweep, sectors: int) -> Curves:
     geometry, starts = _bins(gate_geometry(sweep))
+    lengths = np.diff(starts, append=sweep.range_m.size)
     sector = (sweep.azimuth_deg % 360 * sectors // 360).astype(int)
     views = np.vstack([np.ones(sector.size), sector == np.arange(sectors)[:, None]]).astype(np.float32)
 
@@ -74,9 +80,24 @@ def average(sweep: CleanSweep, sectors: int) -> Curves:
         return np.add.reduceat(views @ values, starts, axis=1).astype(float)
 
     # Two full-size arrays are reused throughout, since fresh ones cost more than the sums.
-    weight = sweep.keep.astype(np.float32)
-    work = sweep.strong.astype(np.float32)
-    strong, count = total(work), total(weight)
+    keep = sweep.keep
+    weight, work = keep.astype(np.float32), sweep.strong.astype(np.float32)
+    strong, kept = total(work), total(weight)
+    count = kept
+    dbz = spread_db = strongest_dbz = np.full_like(kept, np.nan)
+    if "DBZH" in sweep.moments:
+        zero_nans(np.multiply(sweep.moments["DBZH"], weight, out=work))
+        mean_dbz = _ratio(total(work), kept)
+        spread_db = np.sqrt(np.maximum(_ratio(total(np.square(work, out=work)), kept) - mean_dbz**2, 0))
+        strongest_dbz = mean_dbz + 1.5 * spread_db
+        core_dbz = np.fmax(mean_dbz[0] + _CORE_OVER_RING_DB, _CORE_DBZ).astype(np.float32).repeat(lengths)
+        stratiform = sweep.weather & (sweep.moments["DBZH"] < core_dbz)
+        weight[:] = stratiform
+        zero_nans(np.multiply(sweep.moments["DBZH"], weight, out=work))
+        dbz = _ratio(total(work), total(weight))
+        weight[:] = stratiform & keep
+        count = total(weight)
+
     if sweep.rhohv_bias is not None:
         np.square(sweep.rhohv_bias, out=work)
         work += _TRUSTED_BIAS**2
@@ -85,18 +106,22 @@ def average(sweep: CleanSweep, sectors: int) -> Curves:
         zero_nans(weight)
     weights = count if sweep.rhohv_bias is None else total(weight)
     zero_nans(np.multiply(sweep.moments["RHOHV"], weight, out=work))
-    rhohv = _ratio(total(work), weights)
+    plain = _ratio(total(work), weights)
+    rhohv = _POLE - np.exp(_ratio(total(_robust(sweep.moments["RHOHV"], weight, work)), weights))
 
-    dbz = np.full_like(rhohv, np.nan)
-    if "DBZH" in sweep.moments:
-        weight[:] = sweep.weather
-        echo = zero_nans(np.multiply(sweep.moments["DBZH"], weight, out=work))
-        weight[:] = sweep.weather & echo
-        dbz = _ratio(total(work), total(weight))
+    gates = np.outer(views.sum(axis=1), lengths)
+    shares = np.array([count, kept, weights]) / np.maximum([gates, strong, count], 1)
+    return Curves(geometry, rhohv, plain, dbz, spread_db, strongest_dbz, *shares)
 
-    gates = np.outer(views.sum(axis=1), np.diff(starts, append=sweep.range_m.size))
-    shares = np.array([count, count, weights]) / np.maximum([gates, strong, count], 1)
-    return Curves(geometry, rhohv, dbz, *shares)
+
+def _robust(rhohv: Floats, weight: Floats, out: Floats) -> Floats:
+    """Weighted logarithms of the distance from a pole over 1. Melting lowers all gates; clutter and hail, a few."""
+    np.minimum(rhohv, _CEILING, out=out)
+    zero_nans(out)
+    np.subtract(_POLE, out, out=out)
+    np.log(out, out=out)
+    out *= weight
+    return out
 
 
 @lru_cache(maxsize=128)

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from meltwatch.radar import Floats
-from meltwatch.science.beam import LEVELS_M
+from meltwatch.science.beam import LEVEL_STEP_M, LEVELS_M
 from meltwatch.science.fitting.averaging import Curves
 from meltwatch.science.fitting.samples import Samples
 from meltwatch.science.fitting.solver import Data, Prior, solve
 from meltwatch.science.layer import Layer, through_beam
-from meltwatch.science.settings import RetrievalSettings
+from meltwatch.science.settings import RetrievalSettings, Shape
 
 MIN_THICKNESS_M, MAX_THICKNESS_M = 120.0, 2000.0
 
@@ -25,13 +25,13 @@ MIN_THICKNESS_M, MAX_THICKNESS_M = 120.0, 2000.0
 _FREE = {
     "top_m": (2000, -500, 8500, 10),
     "thickness_m": (400, MIN_THICKNESS_M, MAX_THICKNESS_M, 10),
-    "depth": (0.05, 0.002, 0.3, 0.005),
-    "dip_position": (0.1, 0.25, 0.75, 0.02),
-    "roundness": (0.35, -0.3, 1, 0.05),
+    "depth": (0.08, 0.002, 0.3, 0.005),
+    "dip_position": (0.13, 0.25, 0.75, 0.02),
+    "roundness": (0.28, -0.3, 1, 0.05),
     "taper": (0.4, 0, 1, 0.05),
     "zh_peak_db": (4, 0, 18, 0.2),
-    "zh_lead": (0.08, -0.1, 0.4, 0.02),
-    "zh_reach_m": (100, -100, 600, 10),
+    "zh_lead": (0.03, -0.1, 0.4, 0.02),
+    "zh_reach_m": (50, -100, 600, 10),
     "snow_drop_db": (2.5, -5, 10, 0.2),
     "snow_lapse_db_per_km": (2, 0, 12, 0.2),
 }
@@ -40,20 +40,33 @@ _SPREAD, _LOW, _HIGH, _STEP = np.array(list(_FREE.values())).T
 _DEPTH = list(_FREE).index("depth")
 _RAISE_M = 10.0
 _RAISED = np.outer([0, _RAISE_M], np.array(list(_FREE)) == "top_m")  # a layer, and the same a little higher
-_TYPICAL = {"thickness_m": 650.0, "taper": 0.5}
+# Snow melts over a greater depth in a high layer: it falls faster, through air that warms more slowly.
+_TYPICAL_THICKNESS_M, _THICKNESS_PER_TOP, _TYPICAL_TAPER = 480.0, 0.055, 0.5
 
-_MAX_ROUNDS, _SETTLED_M = 3, 50.0
 _RAIN_KEPT_M = 1000.0  # room for the bottom to sink in one round
 _MIN_RHOHV_ERROR = 0.001
-_MIN_DBZ_ERROR = 1.0
+_MIN_DBZ_ERROR = 2.0
 # Set on simulated volumes so that two sigmas hold about 95 % of the errors. The share of the thickness stands for dips
 # that none of the fitted shapes matches.
 _FIT_ERROR_SCALE, _SHAPE_ERROR_SHARE = 0.77, 0.025
 _MISFIT_SHARE = 0.15  # and more of the thickness, the more of the curves the layer leaves unexplained
 # What may differ from tilt to tilt, since each looks at another place:
 _RAIN_SNOW_STEP = 0.004  # RHOHV in the rain below against the snow above
-_DEPTH_SHARE = 0.15
+_DEPTH_SHARE = 0.25
 _DBZ_GRADIENT_PER_KM = 0.15  # of distance
+_HEIGHT_M_PER_KM = 0.7
+
+
+class _Plan(NamedTuple):
+    rounds: int
+    settled_m: float  # a layer that moves less needs no further round
+    converged: float  # the fall in chi-square that is not worth another step
+    levels_joined: int
+    slope_m_per_km: float  # by which the layer may rise or fall with distance
+
+
+_ALL_ROUND = _Plan(3, 70.0, 0.2, 1, 0.0)
+_SECTOR = _Plan(2, 120.0, 0.7, 2, 5.0)  # these start near their answer, and are many
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,32 +93,39 @@ def refine(
     views: Samples,
     tilts: Sequence[Curves],
     settings: RetrievalSettings,
-    slope_m_per_km: float = 0.0,
+    *,
+    sectors: bool = False,
 ) -> list[Fitted | None]:
     """For each view, the best layer near its start; None if the fit wanders off the data.
 
-    `slope_m_per_km` is how much the layer may be expected to rise or fall with distance.
+    `sectors` are fitted more coarsely, and their layer may slope with distance.
     """
-    typical = np.array([Layer.typical(start.top_m, 0, settings.shape)._replace(**_TYPICAL) for start in starts])
+    typical = np.array([_typical(start.top_m, settings.shape) for start in starts])
+    plan = _SECTOR if sectors else _ALL_ROUND
     layers, going = np.array(starts), np.arange(len(starts))
     found: list[Fitted | None] = [None] * len(starts)
-    for rounds_left in reversed(range(_MAX_ROUNDS)):  # each renews the window and the errors
+    for rounds_left in reversed(range(plan.rounds)):  # each renews the window and the errors
         near = views.near(Layer.of_stack(layers))
         going = going[np.count_nonzero(near.weight[going], axis=1) >= 4]
         if not going.size:
             break
         near = near.of(going)
         prior = Prior(typical[going][:, _INDEX], _SPREAD, _LOW, _HIGH, _STEP)
-        fit = _fit(layers[going], prior, near, near.beam_weights(tilts, settings), slope_m_per_km)
+        fit = _fit(layers[going], prior, near, near.beam_weights(tilts, settings), plan)
         before, after = Layer.of_stack(layers[going]), Layer.of_stack(fit.layers)
         moved_m = np.maximum(np.abs(after.top_m - before.top_m), np.abs(after.bottom_m - before.bottom_m))[:, 0]
-        moving = (moved_m >= _SETTLED_M) & (rounds_left > 0)
+        moving = (moved_m >= plan.settled_m) & (rounds_left > 0)
         for row in np.flatnonzero(~moving).tolist():
             layer, dip = Layer(*fit.layers[row].tolist()), fit.dip[row, near.weight[row] > 0]
             top_sigma_m, thickness_sigma_m = fit.sigmas_m[row].tolist()
             found[going[row]] = Fitted(layer, top_sigma_m, thickness_sigma_m, near.of(row), dip)
         layers[going], going = fit.layers, going[moving]
     return found
+
+
+def _typical(top_m: float, shape: Shape) -> Layer:
+    thickness_m = _TYPICAL_THICKNESS_M + _THICKNESS_PER_TOP * top_m
+    return Layer.typical(top_m, thickness_m, shape)._replace(taper=_TYPICAL_TAPER)
 
 
 class _Fit(NamedTuple):
@@ -116,9 +136,11 @@ class _Fit(NamedTuple):
     dip: Floats
 
 
-def _fit(starts: Floats, prior: Prior, near: Samples, beam_weights: Floats, slope_m_per_km: float) -> _Fit:
+def _fit(starts: Floats, prior: Prior, near: Samples, beam_weights: Floats, plan: _Plan) -> _Fit:
     start, points = Layer.of_stack(starts), starts[:, _INDEX]
-    weights, height_m = _cropped(beam_weights, lowest_m=float(np.min(start.bottom_m)) - _RAIN_KEPT_M)
+    weights, height_m = _cropped(
+        beam_weights, lowest_m=float(np.min(start.bottom_m)) - _RAIN_KEPT_M, joined=plan.levels_joined
+    )
 
     def layers(points: Floats) -> Floats:
         stack = np.empty((*points.shape[:-1], len(Layer._fields)))
@@ -131,13 +153,15 @@ def _fit(starts: Floats, prior: Prior, near: Samples, beam_weights: Floats, slop
         return seen.reshape(2, *points.shape[:-1], -1)
 
     rhohv, zh_db = model(points[:, None] + _RAISED).astype(float)
-    dip, raised_dip = start.rhohv_outside - rhohv.swapaxes(0, 1)
+    dip, raised = start.rhohv_outside - rhohv.swapaxes(0, 1)
     modelled = near.centred(-dip)
     scale = near.total(near.rhohv * modelled) / np.maximum(near.total(modelled**2), 1e-12)
     scale = scale.clip(0.005 / start.depth, 0.25 / start.depth)
     points[:, _DEPTH] *= scale[:, 0]
-    tilting = (raised_dip - dip) / _RAISE_M * (near.distance_m - _distance_m(near, dip)) / 1000 * slope_m_per_km
-    solution = solve(model, points, prior, _data(start, near, dip * scale, zh_db[:, 0], tilting * scale))
+    derivatives = np.array([dip, (raised - dip) / _RAISE_M])
+    solution = solve(
+        model, points, prior, _data(start, near, derivatives * scale, zh_db[:, 0], plan.slope_m_per_km), plan.converged
+    )
 
     fitted = layers(solution.points)
     dip = start.rhohv_outside - solution.modelled[:, 0]
@@ -147,13 +171,13 @@ def _fit(starts: Floats, prior: Prior, near: Samples, beam_weights: Floats, slop
     return _Fit(fitted, np.hypot(_FIT_ERROR_SCALE * solution.sigmas[:, :2], shape_errors_m), dip)
 
 
-def _cropped(beam_weights: Floats, lowest_m: float) -> tuple[Floats, Floats]:
+def _cropped(beam_weights: Floats, lowest_m: float, joined: int) -> tuple[Floats, Floats]:
     """The weights and heights of the levels that matter. Rain is uniform, so one level stands for all under it."""
     reached = np.flatnonzero(beam_weights.any(axis=0))
-    first = np.searchsorted(LEVELS_M, lowest_m).clip(reached[0], reached[-1])
-    weights = beam_weights[:, first : reached[-1] + 1].copy()
-    weights[:, 0] += beam_weights[:, :first].sum(axis=1)
-    return weights, LEVELS_M[first : reached[-1] + 1]
+    first = int(np.searchsorted(LEVELS_M, lowest_m).clip(reached[0], reached[-1]))
+    starts = np.arange(first, int(reached[-1]) + 1, joined)
+    weights = np.add.reduceat(beam_weights, np.append(0, starts[1:]), axis=1)
+    return weights, LEVELS_M[starts] + np.float32((joined - 1) * LEVEL_STEP_M / 2)
 
 
 def _distance_m(near: Samples, dip: Floats) -> Floats:
@@ -161,8 +185,12 @@ def _distance_m(near: Samples, dip: Floats) -> Floats:
     return near.total(emphasis * near.distance_m) / near.total(emphasis)
 
 
-def _data(layers: Layer, near: Samples, dip: Floats, zh_db: Floats, tilting: Floats) -> Data:
-    """RHOHV, then reflectivity. Their errors are taken from how far they now lie from the model."""
+def _data(layers: Layer, near: Samples, derivatives: Floats, zh_db: Floats, slope_m_per_km: float) -> Data:
+    """RHOHV, then reflectivity. Their errors are taken from how far they now lie from the model.
+
+    `derivatives` are the dip, and its derivative by the layer's height.
+    """
+    dip, moved = derivatives
 
     def precision(residual: Floats, floor: float) -> Floats:
         return near.weight / (near.total(near.centred(residual) ** 2) / near.total(1) + floor**2)
@@ -171,10 +199,13 @@ def _data(layers: Layer, near: Samples, dip: Floats, zh_db: Floats, tilting: Flo
     dbz = np.where(has_dbz, near.dbz, 0)
     snow = ((near.height_m - layers.bottom_m) / layers.thickness_m).clip(0, 1)
     ones, gradient = np.ones_like(dip), near.centred(near.distance_m) / 1000 * _DBZ_GRADIENT_PER_KM
-    terms = np.array([(ones, snow * _RAIN_SNOW_STEP, dip * _DEPTH_SHARE), (100 * ones, gradient, 0 * ones)])
+    none = np.zeros_like(dip)
+    own_layer = dip * _DEPTH_SHARE, moved * near.distance_m / 1000 * _HEIGHT_M_PER_KM
+    terms = np.array([(ones, snow * _RAIN_SNOW_STEP, *own_layer), (100 * ones, gradient, none, none)])
+    tilting = moved * (near.distance_m - _distance_m(near, dip)) / 1000 * slope_m_per_km
     by_tilt = (terms.swapaxes(1, 2)[:, :, :, None] * near.by_tilt).reshape(2, len(dip), -1, dip.shape[1])
     return Data(
         np.array([near.rhohv, dbz]),
         np.array([precision(near.rhohv + dip, _MIN_RHOHV_ERROR), precision(dbz - zh_db, _MIN_DBZ_ERROR) * has_dbz]),
-        np.concatenate([by_tilt, np.array([tilting, 0 * ones])[:, :, None]], axis=2),
+        np.concatenate([by_tilt, np.array([tilting, none])[:, :, None]], axis=2),
     )

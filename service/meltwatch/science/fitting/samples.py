@@ -13,22 +13,29 @@ from meltwatch.science.fitting.search import relevance, templates
 from meltwatch.science.layer import Layer
 from meltwatch.science.settings import RetrievalSettings
 
+_BY_VIEW = ("rhohv", "plain_rhohv", "dbz", "spread_db", "strongest_dbz", "purity", "information", "weight")
+
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """The last four fields are [sample] for one view, or [view, sample] with no weight where a view has no data."""
+    """From `rhohv` on: [sample] for one view, or [view, sample] with no weight where a view has no data."""
 
     tilt: NDArray[np.intp]  # index into the volume's curves
     bin: NDArray[np.intp]
     elevation_deg: Floats
+    range_m: Floats
     distance_m: Floats
     height_m: Floats
     sigma_m: Floats  # of the beam
     rise_m: Floats  # height spanned by the bin
     rhohv: Floats
+    plain_rhohv: Floats
     dbz: Floats
+    spread_db: Floats
+    strongest_dbz: Floats
     purity: Floats
-    weight: Floats
+    information: Floats  # 1 for 100 m of height seen well
+    weight: Floats  # the same, until `near` weighs it for one layer
 
     def where(self, mask: Mask) -> "Samples":
         kept = mask.nonzero()[0]
@@ -36,9 +43,8 @@ class Samples:
 
     def of(self, views: int | NDArray[np.intp]) -> "Samples":
         """Some of the views, or a single one, without the samples that have no weight in any."""
-        weight = self.weight[views]
-        some = replace(self, rhohv=self.rhohv[views], dbz=self.dbz[views], purity=self.purity[views], weight=weight)
-        return some.where(np.atleast_2d(weight).max(axis=0) > 0)
+        some = replace(self, **{name: getattr(self, name)[views] for name in _BY_VIEW})
+        return some.where(np.atleast_2d(some.weight).max(axis=0) > 0)
 
     def near(self, layers: Layer) -> "Samples":
         """Weighted by how much they bear on each view's layer."""
@@ -81,10 +87,12 @@ def gather(tilts: Sequence[Curves], weights: Sequence[Floats]) -> Samples:
     for index, (curves, weight) in enumerate(zip(tilts, weights, strict=True)):
         geometry, beam, range_m = curves.geometry, curves.geometry.beam, curves.geometry.range_m
         tilt, elevation_deg = np.full(range_m.size, index), np.full(range_m.size, beam.elevation_deg)
-        where = (beam.distance_m(range_m), geometry.height_m, beam.sigma_m(range_m), geometry.rise_m)
+        where = (range_m, beam.distance_m(range_m), geometry.height_m, beam.sigma_m(range_m), geometry.rise_m)
         places.append((tilt, np.arange(range_m.size), elevation_deg, *where))
         usable = weight > 0
-        values.append((np.where(usable, curves.rhohv, 0), curves.dbz, curves.purity, np.where(usable, weight, 0)))
+        rhohv, plain, weight = np.where(usable, [curves.rhohv, curves.plain_rhohv, weight], 0)
+        echo = (curves.dbz, curves.spread_db, curves.strongest_dbz, curves.purity)
+        values.append((rhohv, plain, *echo, weight, weight))
     return Samples(
         *(np.concatenate(column, axis=-1) for rows in (places, values) for column in zip(*rows, strict=True))
     )

@@ -30,7 +30,7 @@ class Templates(NamedTuple):
 
 
 def information(curves: Curves, settings: RetrievalSettings) -> Floats:
-    """[view, bin]: how many independent, trustworthy looks at the profile each bin is worth."""
+    """[view, bin]: what each bin tells of the profile: 1 for 100 m of height seen well."""
     geometry = curves.geometry
     covered = curves.coverage / (curves.coverage + _HALF_WEIGHT_COVERAGE) * (curves.coverage >= settings.min_coverage)
     # Where QC removed much, some clutter will have slipped through.

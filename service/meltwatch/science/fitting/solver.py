@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from meltwatch.radar import Floats
 
 _MAX_STEPS = 10
-_CONVERGED = 0.1  # expected fall in chi-square
 
 
 class Prior(NamedTuple):
@@ -50,8 +49,11 @@ class _Linearised(NamedTuple):
     modelled: Floats
 
 
-def solve(model: Callable[[Floats], Floats], starts: Floats, prior: Prior, data: Data) -> Solution:
-    """`model` maps [problem, trial, parameter] to [quantity, problem, trial, sample]."""
+def solve(model: Callable[[Floats], Floats], starts: Floats, prior: Prior, data: Data, converged: float) -> Solution:
+    """`model` maps [problem, trial, parameter] to [quantity, problem, trial, sample].
+
+    It stops when a step would lower chi-square by less than `converged`.
+    """
     linearise = _lineariser(model, prior, data)
     identity, damping = np.eye(prior.step.size), np.zeros(len(starts))
     best = linearise(np.clip(starts, prior.low, prior.high), np.arange(len(starts)))
@@ -60,7 +62,7 @@ def solve(model: Callable[[Floats], Floats], starts: Floats, prior: Prior, data:
         loose = np.where(best.gradient > 0, best.point < prior.high, best.point > prior.low)
         free = best.curvature * (loose[:, None] & loose[..., None]) + identity * (damping[:, None] + ~loose)[:, None]
         move = np.linalg.solve(free, (best.gradient * loose)[..., None])[..., 0]
-        going = np.flatnonzero(np.vecdot(move, best.gradient) >= _CONVERGED)
+        going = np.flatnonzero(np.vecdot(move, best.gradient) >= converged)
         if not going.size:
             break
         tried = linearise((best.point + move * prior.spread)[going].clip(prior.low, prior.high), going)

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from meltwatch.science.fitting.averaging import Curves
-from meltwatch.science.fitting.evidence import weigh
-from meltwatch.science.fitting.judge import MAX_SIGMA_M
 from meltwatch.science.fitting.refine import refine
 from meltwatch.science.fitting.samples import Samples
+from meltwatch.science.judging.candidates import MAX_SIGMA_M
+from meltwatch.science.judging.evidence import Evidence
 from meltwatch.science.layer import Layer
 from meltwatch.science.score_grid import ScoreGrid
 from meltwatch.science.settings import RetrievalSettings
@@ -16,7 +16,6 @@ from meltwatch.science.verdict import SectorLayer
 
 _REACH_M = 900.0  # a dip farther than this from the all-round layer is something else
 _SAME_LAYER_M = 100.0
-_SLOPE_M_PER_KM = 5.0
 
 
 def fit_sectors(
@@ -31,13 +30,13 @@ def fit_sectors(
     if not starts:
         return
     count = len(grids) - 1  # view 0 is all round
-    found = refine(list(starts.values()), views.of(np.array(list(starts))), tilts, settings, _SLOPE_M_PER_KM)
+    found = refine(list(starts.values()), views.of(np.array(list(starts))), tilts, settings, sectors=True)
     for view, fitted in zip(starts, found, strict=True):
         if fitted is None or fitted.top_sigma_m > MAX_SIGMA_M:
             continue
-        evidence, layer = weigh(fitted), fitted.layer
+        evidence, layer = Evidence(fitted, tilts[0].geometry.beam.altitude_m), fitted.layer
         fits = evidence.correlation >= settings.min_correlation and evidence.depth >= settings.min_depth
-        if fits and evidence.core_looks >= 1 and abs(layer.middle_m - all_round.middle_m) <= _REACH_M:
+        if fits and evidence.core_information >= 1 and abs(layer.middle_m - all_round.middle_m) <= _REACH_M:
             yield SectorLayer(
                 azimuth_from_deg=(view - 1) * 360 / count,
                 azimuth_to_deg=view * 360 / count,

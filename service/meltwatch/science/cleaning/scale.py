@@ -1,0 +1,52 @@
+"""The radar's RHOHV scale. Antenna, radome and receiver lower every value alike, some by several hundredths."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from meltwatch.radar import Floats, Sweep
+from meltwatch.science.cleaning.qc import CleanSweep
+
+LOWEST_BACKGROUND = 0.93  # as measured; lower values are birds or clutter more often than a radar
+
+_RAYS, _GATES = 24, 120
+_STRONG_DBZ, _ENOUGH_GATES = (20.0, 10.0), 100
+_QUANTILE, _AT_QUANTILE = 0.85, 0.997  # what the purer gates of strong precipitation read on a good radar
+_LOWEST_SCALE = 0.92
+_HIGHEST_EVER = 0.9  # even noise reads more than this now and then
+
+
+def rhohv_scale(sweeps: Sequence[Sweep]) -> float | None:
+    """What RHOHV must be divided by: 1 where there is too little echo to tell, None if it is on no usable scale."""
+    if not sweeps:
+        return 1.0
+    rhohv, dbz = np.concatenate([_sample(sweep) for sweep in sweeps], axis=1)
+    for least_dbz in _STRONG_DBZ:
+        strong = np.sort(rhohv[dbz >= least_dbz])
+        if strong.size >= _ENOUGH_GATES:
+            if rhohv.max() < _HIGHEST_EVER:
+                return None
+            return max(float(strong[int(_QUANTILE * strong.size)]) / _AT_QUANTILE, _LOWEST_SCALE)
+    return 1.0
+
+
+def rescaled(sweep: Sweep, scale: float) -> Sweep:
+    rhohv = sweep.moments["RHOHV"]
+    rhohv = replace(rhohv, gain=rhohv.gain / scale, offset=rhohv.offset / scale)
+    return replace(sweep, moments={**sweep.moments, "RHOHV": rhohv})
+
+
+def unscaled(sweep: CleanSweep, scale: float) -> CleanSweep:
+    """Back to the radar's own values, for what is shown or archived."""
+    return replace(sweep, moments={**sweep.moments, "RHOHV": sweep.moments["RHOHV"] * np.float32(scale)})
+
+
+def _sample(sweep: Sweep) -> Floats:
+    """[2, gate]: RHOHV and reflectivity at up to a few thousand gates. Without reflectivity all count as strong."""
+    rays = slice(None, None, max(sweep.azimuth_deg.size // _RAYS, 1))
+    gates = slice(None, None, max(sweep.range_m.size // _GATES, 1))
+    rhohv = sweep.values("RHOHV", gates, rays)
+    dbz = sweep.values("DBZH", gates, rays) if "DBZH" in sweep.moments else np.full_like(rhohv, _STRONG_DBZ[0])
+    valid = ~np.isnan(rhohv)
+    return np.array([rhohv[valid], dbz[valid]])
