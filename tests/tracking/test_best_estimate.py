@@ -30,11 +30,13 @@ def test_scatter_is_reduced():
     assert np.std([best.flh_m for best in estimates(heights_m)]) < 0.8 * heights_m.std()
 
 
-@pytest.mark.parametrize("wild_m", [600, 1700, 2400, 5000])
+@pytest.mark.parametrize("wild_m", [600, 1400, 2600, 5000])
 def test_one_wild_volume_does_not_move_it(wild_m):
     found = estimates([2000] * 6 + [wild_m] + [2000] * 2)
     assert {best.flh_m for best in found} == {2000}
     assert [best.source for best in found[5:8]] == ["radar", "persistence", "radar"]
+    assert abs(wild_m - 2000) <= 2 * found[6].flh_sigma_m
+    assert found[7].flh_sigma_m < 50
 
 
 def test_two_wild_volumes_that_disagree_do_not_move_it():
@@ -48,6 +50,20 @@ def test_a_kilometre_in_an_hour_is_followed_within_two_volumes(seed):
     assert np.abs([best.flh_m for best in found] - true_m).max() < 2 * 1000 / 12
 
 
+@pytest.mark.parametrize("km_per_hour", [-4, -2, 1, 4])
+@pytest.mark.parametrize("lost", [(), (5, 6, 7), (7, 8, 9)])
+def test_fronts_are_followed_across_lost_cycles(km_per_hour, lost):
+    true_m = 3500 + km_per_hour * 1000 / 12 * np.clip(np.arange(16) - 4, 0, 8)
+    seen_m = true_m + np.random.default_rng(1).normal(0, 30, 16)
+    found = estimates([None if cycle in lost else flh_m for cycle, flh_m in enumerate(seen_m)])
+    for cycle in set(range(16)) - set(lost):
+        assert abs(found[cycle].flh_m - true_m[cycle]) <= min(250, 3 * found[cycle].flh_sigma_m)
+
+
+def test_a_wild_volume_after_a_gap_is_undone_by_the_next():
+    assert estimates([2000] * 3 + [None] * 4 + [3500, 2000])[-1].flh_m == 2000
+
+
 def test_a_jump_is_believed_at_the_second_volume():
     assert [best.flh_m for best in estimates([2500, 2500, 1500, 1500])] == [2500, 2500, 2500, 1500]
 
@@ -59,6 +75,7 @@ def test_dry_spell_persists_then_falls_back(model_m):
     assert {(best.source, best.flh_m, best.bbt_m) for best in persisting} == {("persistence", 2000, 600)}
     assert persisting[-1].age_s == 3 * 3600
     assert all(a.flh_sigma_m < b.flh_sigma_m for a, b in pairwise([first, *persisting]))
+    assert persisting[-1].bbt_sigma_m > first.bbt_sigma_m
     assert last is None if model_m is None else (last.source, last.flh_m, last.bbt_m) == ("model", 900, None)
 
 

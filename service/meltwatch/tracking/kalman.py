@@ -1,18 +1,20 @@
-"""Filtering detections in time: a Kalman filter that waits for a second opinion before it believes a jump."""
+"""Filtering detections in time: a Kalman filter that follows fronts, and wants a second opinion on anything faster."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import hypot, sqrt
 from typing import NamedTuple
 
 from meltwatch.science.settings import TrackingSettings
 
 _GATE_SIGMAS = 3.0
+_FASTEST_M_PER_S = 4500 / 3600  # a little over the sharpest fronts
 _MIN_SIGMA_M = 20.0
+_QUIET_SIGMAS = 1.5  # a greater surprise is taken for a front's doing
 _SHARED_ERROR = 0.8  # successive volumes make much the same error, so averaging removes little of it
 _TREND_MEMORY_S = 1800.0
-_MAX_TREND_M_PER_S = 2000 / 3600
-_LONE_S = 1800.0  # after such a gap the old height is no longer good enough to overrule a detection
+_LEAP_M = 600.0  # after a step this large, the height before it is kept in mind
+_THICKNESS_DRIFT_SHARE = 0.5  # of the top's drift
+_UNKNOWN_THICKNESS_SIGMA_M = 200.0
 
 
 class Detection(NamedTuple):
@@ -20,6 +22,13 @@ class Detection(NamedTuple):
     flh_m: float
     flh_sigma_m: float
     bbt_m: float | None
+    bbt_sigma_m: float | None
+
+
+class _Thickness(NamedTuple):
+    time_s: float
+    value_m: float
+    sigma_m: float
 
 
 @dataclass(frozen=True)
@@ -27,63 +36,96 @@ class Track:
     time_s: float  # of the newest detection that it accepted
     flh_m: float
     sigma_m: float
-    bbt_m: float | None
+    thickness: _Thickness | None
     trend_m_per_s: float = 0.0
+    doubted: Detection | None = None  # another height, which the next detection may confirm
+
+    @property
+    def bbt_m(self) -> float | None:
+        return None if self.thickness is None else self.thickness.value_m
 
     def sigma_at(self, time_s: float, settings: TrackingSettings) -> float:
-        """A random walk at first; over hours, fronts make the error grow in step with the time."""
+        """Wide enough for a later detection that was doubted to lie within two sigmas."""
+        forecast_m = self.forecast_sigma_m(time_s, settings)
+        if self.doubted is None or self.doubted.time_s < self.time_s:
+            return forecast_m
+        return hypot(forecast_m, (self.doubted.flh_m - self.flh_m) / 2)
+
+    def forecast_sigma_m(self, time_s: float, settings: TrackingSettings) -> float:
         age_s = time_s - self.time_s
-        hours = age_s / 3600
-        unfollowed_m = self.trend_m_per_s * min(age_s, _TREND_MEMORY_S)
-        return hypot(self.sigma_m, settings.drift_m_per_hour * sqrt(max(hours, hours**2)), unfollowed_m)
+        return hypot(self.sigma_m, _drift_m(age_s, settings), self.trend_m_per_s * min(age_s, _TREND_MEMORY_S))
+
+    def bbt_sigma_at(self, time_s: float, settings: TrackingSettings) -> float | None:
+        return None if self.thickness is None else _thickness_sigma_m(self.thickness, time_s, settings)
 
 
-def track(detections: Iterable[Detection], settings: TrackingSettings) -> Track | None:
-    """The state after these detections, taken in time order."""
-    state: Track | None = None
-    doubted: Detection | None = None
-    for seen in sorted(detections, key=lambda detection: detection.time_s):
-        seen = seen._replace(flh_sigma_m=max(seen.flh_sigma_m, _MIN_SIGMA_M))
-        if state is None or seen.time_s - state.time_s > settings.persistence_s:
-            state, doubted = _start(seen), None
-        elif _agrees(state, seen, settings):
-            state, doubted = _update(state, seen, settings), None
-        elif (doubted is not None and _confirms(state, doubted, seen)) or seen.time_s - state.time_s > _LONE_S:
-            state, doubted = _start(seen), None
-        else:
-            doubted = seen
-    return state
+def advance(state: Track | None, seen: Detection, settings: TrackingSettings) -> Track:
+    """The state after one more detection."""
+    seen = seen._replace(flh_sigma_m=max(seen.flh_sigma_m, _MIN_SIGMA_M))
+    if state is None or seen.time_s - state.time_s > settings.persistence_s:
+        return _start(seen)
+    last = Detection(state.time_s, state.flh_m, state.sigma_m, None, None)
+    if _can_follow(last, seen):
+        return replace(_update(state, seen, settings), doubted=last if abs(seen.flh_m - last.flh_m) > _LEAP_M else None)
+    doubted = state.doubted
+    if doubted and (doubted.flh_m - state.flh_m) * (seen.flh_m - state.flh_m) > 0 and _can_follow(doubted, seen):
+        return _start(seen)
+    return replace(state, doubted=seen)
+
+
+def is_expected(state: Track, seen: Detection, settings: TrackingSettings) -> bool:
+    spread_m = hypot(state.forecast_sigma_m(seen.time_s, settings), seen.flh_sigma_m)
+    return abs(seen.flh_m - state.flh_m) <= 2 * spread_m
+
+
+def _can_follow(first: Detection, second: Detection) -> bool:
+    errors_m = _GATE_SIGMAS * hypot(first.flh_sigma_m, second.flh_sigma_m)
+    return abs(second.flh_m - first.flh_m) <= errors_m + _FASTEST_M_PER_S * (second.time_s - first.time_s)
+
+
+def _drift_m(age_s: float, settings: TrackingSettings) -> float:
+    """A random walk at first; over hours, fronts make the error grow in step with the time."""
+    hours = age_s / 3600
+    return settings.drift_m_per_hour * sqrt(max(hours, hours**2))
 
 
 def _start(seen: Detection) -> Track:
-    return Track(seen.time_s, seen.flh_m, seen.flh_sigma_m, seen.bbt_m)
-
-
-def _agrees(state: Track, seen: Detection, settings: TrackingSettings) -> bool:
-    spread_m = hypot(state.sigma_at(seen.time_s, settings), seen.flh_sigma_m)
-    return abs(seen.flh_m - state.flh_m) <= _GATE_SIGMAS * spread_m
-
-
-def _confirms(state: Track, doubted: Detection, seen: Detection) -> bool:
-    """Two outliers in a row tell one story when they lie on the same side and near each other."""
-    same_side = (doubted.flh_m - state.flh_m) * (seen.flh_m - state.flh_m) > 0
-    allowed_m = _GATE_SIGMAS * hypot(doubted.flh_sigma_m, seen.flh_sigma_m)
-    return same_side and abs(seen.flh_m - doubted.flh_m) <= allowed_m + _MAX_TREND_M_PER_S * (
-        seen.time_s - doubted.time_s
-    )
+    return Track(seen.time_s, seen.flh_m, seen.flh_sigma_m, _own_thickness(seen))
 
 
 def _update(state: Track, seen: Detection, settings: TrackingSettings) -> Track:
-    variance = state.sigma_at(seen.time_s, settings) ** 2
+    surprise_m, elapsed_s = seen.flh_m - state.flh_m, seen.time_s - state.time_s
+    # Widening the forecast to match the surprise leaves the estimate at most about one sigma behind the detection.
+    variance = max(
+        state.forecast_sigma_m(seen.time_s, settings) ** 2, surprise_m**2 - (_QUIET_SIGMAS * seen.flh_sigma_m) ** 2
+    )
     gain = variance / (variance + seen.flh_sigma_m**2)
-    step_m, elapsed_s = gain * (seen.flh_m - state.flh_m), seen.time_s - state.time_s
+    step_m = gain * surprise_m
     # A steady trend widens the forecast's sigma, so the filter keeps up without ever extrapolating.
     fresh = min(2 * elapsed_s / _TREND_MEMORY_S, 1)
     trend = state.trend_m_per_s + fresh * (step_m / max(elapsed_s, 1) - state.trend_m_per_s)
-    sigma_m = max(sqrt((1 - gain) * variance), _SHARED_ERROR * min(state.sigma_m / _SHARED_ERROR, seen.flh_sigma_m))
-    bbt_m = seen.bbt_m
-    if bbt_m is None or state.bbt_m is None:
-        bbt_m = state.bbt_m if bbt_m is None else bbt_m
-    else:
-        bbt_m = state.bbt_m + gain * (bbt_m - state.bbt_m)
-    return Track(seen.time_s, state.flh_m + step_m, sigma_m, bbt_m, trend)
+    sigma_m = max(sqrt((1 - gain) * variance), min(state.sigma_m, _SHARED_ERROR * seen.flh_sigma_m))
+    thickness = _update_thickness(state.thickness, _own_thickness(seen), settings)
+    return Track(seen.time_s, state.flh_m + step_m, hypot(sigma_m, (surprise_m - step_m) / 2), thickness, trend)
+
+
+def _own_thickness(seen: Detection) -> _Thickness | None:
+    if seen.bbt_m is None:
+        return None
+    return _Thickness(seen.time_s, seen.bbt_m, max(seen.bbt_sigma_m or _UNKNOWN_THICKNESS_SIGMA_M, _MIN_SIGMA_M))
+
+
+def _thickness_sigma_m(thickness: _Thickness, time_s: float, settings: TrackingSettings) -> float:
+    return hypot(thickness.sigma_m, _THICKNESS_DRIFT_SHARE * _drift_m(time_s - thickness.time_s, settings))
+
+
+def _update_thickness(old: _Thickness | None, new: _Thickness | None, settings: TrackingSettings) -> _Thickness | None:
+    if old is None or new is None:
+        return new or old
+    surprise_m = new.value_m - old.value_m
+    variance = max(
+        _thickness_sigma_m(old, new.time_s, settings) ** 2, surprise_m**2 - (_QUIET_SIGMAS * new.sigma_m) ** 2
+    )
+    gain = variance / (variance + new.sigma_m**2)
+    sigma_m = max(sqrt((1 - gain) * variance), min(old.sigma_m, _SHARED_ERROR * new.sigma_m))
+    return _Thickness(new.time_s, old.value_m + gain * surprise_m, sigma_m)
