@@ -1,9 +1,9 @@
-"""Every accuracy figure, for `robust` and `paper` side by side: `python -m benchmarks.accuracy`."""
+"""Every accuracy figure: `python -m benchmarks.accuracy [PART ...]`."""
 
 import argparse
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
 
 from rich.console import Console
 from rich.progress import track
@@ -11,39 +11,71 @@ from rich.progress import track
 from benchmarks import accuracy_figures as figures
 from benchmarks import scenes
 from benchmarks.accuracy_figures import Figures, Run
-from benchmarks.real_cases import RADAR_DIR, RealCase, faults, read_cases, retrieve_case
+from benchmarks.correction import accuracy as correction
+from benchmarks.hard_weather import real, simulated
+from benchmarks.real_cases import RADAR_DIR, RealCase, faults, read_all_cases, retrieve_case
+from benchmarks.report import print_rows
 from benchmarks.scenes import METHODS, Case
 
 Section = tuple[str, list[Case], Callable[[Sequence[Run]], Figures]]
+Seeds = Callable[[int], range]
+
+_PARTS = {
+    "views": "Real volumes with a layer, cut down and spoilt",
+    "real": "Real cases",
+    "hard": "Hard weather (simulated)",
+    "tidy": "Tidy weather (simulated)",
+    "correction": "Reflectivity correction",
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(_PARTS)} (default: all)")
     parser.add_argument(
         "--seed", type=int, default=0, help="the first seed (default: 0; the method was tuned on 10000)"
     )
     parser.add_argument("--scale", type=float, default=1.0, help="share of the simulated volumes to run (default: 1)")
     args = parser.parse_args()
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    console = Console(stderr=True)
-    with ProcessPoolExecutor() as pool:
-        for title, cases, summarise in _sections(args.seed, args.scale):
-            pending = pool.map(Case.answers, cases)
-            answers = list(track(pending, title, len(cases), console=console, disable=not console.is_terminal))
-            runs = ([Run(case, a[method]) for case, a in zip(cases, answers, strict=True)] for method in METHODS)
-            _print(f"{title} (simulated)", [summarise(of_method) for of_method in runs])
-        if not RADAR_DIR.is_dir():
-            print(f"Real cases skipped: there is no {RADAR_DIR}")
-            return
-        real = read_cases()
-        columns = [dict(pool.map(_real_row, real, [method] * len(real))) for method in METHODS]
-        _print("Real case: model-labelled top / bottom", columns)
+    if unknown := set(args.parts) - set(_PARTS):
+        parser.error(f"no such part: {', '.join(sorted(unknown))}")
 
-
-def _sections(first_seed: int, scale: float) -> list[Section]:
     def seeds(count: int) -> range:
-        return range(first_seed, first_seed + max(round(count * scale), 1))
+        return range(args.seed, args.seed + max(round(count * args.scale), 1))
 
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with ProcessPoolExecutor() as pool:
+        parts: dict[str, Callable[[], None]] = {
+            "views": lambda: print_rows(real.measure(pool)),
+            "real": lambda: _real_cases(pool),
+            "hard": lambda: print_rows(simulated.measure(pool, seeds)),
+            "tidy": lambda: _tidy_weather(pool, seeds),
+            "correction": lambda: print_rows(correction.measure(args.seed, args.scale)),
+        }
+        for name in args.parts or _PARTS:
+            print(f"## {_PARTS[name]}\n", flush=True)
+            if name in ("views", "real") and not RADAR_DIR.is_dir():
+                print(f"Skipped: there is no {RADAR_DIR}\n")
+            else:
+                parts[name]()
+
+
+def _real_cases(pool: Executor) -> None:
+    cases = read_all_cases()
+    columns = [dict(pool.map(_real_row, cases, [method] * len(cases))) for method in METHODS]
+    _print("Real case: model-labelled top / bottom", columns)
+
+
+def _tidy_weather(pool: Executor, seeds: Seeds) -> None:
+    console = Console(stderr=True)
+    for title, cases, summarise in _sections(seeds):
+        pending = pool.map(Case.answers, cases)
+        answers = list(track(pending, title, len(cases), console=console, disable=not console.is_terminal))
+        runs = ([Run(case, a[method]) for case, a in zip(cases, answers, strict=True)] for method in METHODS)
+        _print(f"{title} (simulated)", [summarise(of_method) for of_method in runs])
+
+
+def _sections(seeds: Seeds) -> list[Section]:
     fronts = [scenes.typical_front_case(seed) for seed in seeds(15)]
     fronts += [scenes.front_case(seed, radius_m) for radius_m in (100e3, 30e3) for seed in seeds(15)]
     return [
@@ -57,7 +89,11 @@ def _sections(first_seed: int, scale: float) -> list[Section]:
 
 def _real_row(case: RealCase, method: str) -> tuple[str, str]:
     messages = retrieve_case(case, method)
-    label = case.expect if case.expect in ("none", "readable") else f"{case.flh_m:.0f} / {case.bottom_m:.0f} m"
+    label = (
+        case.expect
+        if case.expect in ("none", "readable")
+        else f"{case.flh_m:.0f} / {case.bottom_m:.0f} m".replace("nan", "?")
+    )
     found = [(m.flh_m, "?" if m.bbt_m is None else m.flh_m - m.bbt_m) for m in messages if m.flh_m is not None]
     answer = f"{found[0][0]} / {found[0][1]} m" if len(found) == 1 else "declined"
     if case.series:

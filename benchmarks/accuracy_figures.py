@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.scenes import Case
 from meltwatch import Message
 from meltwatch.config import Config
-from meltwatch.message import Sector
+from meltwatch.message import BestEstimate, Sector
 from meltwatch.simulation.scanner import TRAPPES
 from meltwatch.volumes.batch import Estimator
 
@@ -103,10 +103,13 @@ def tracking(runs: Sequence[Run]) -> Figures:
     }
 
 
-def _estimates_m(messages: Sequence[Message]) -> list[float]:
+def estimates(messages: Sequence[Message]) -> list[BestEstimate | None]:
     estimator = Estimator(Config())
-    estimates = [estimator.fill(message).best_estimate for message in messages]
-    return [np.nan if estimate is None else estimate.flh_m for estimate in estimates]
+    return [estimator.fill(message).best_estimate for message in messages]
+
+
+def _estimates_m(messages: Sequence[Message]) -> list[float]:
+    return [np.nan if estimate is None else estimate.flh_m for estimate in estimates(messages)]
 
 
 def _share(flags: Iterable[bool]) -> str:

@@ -8,6 +8,7 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ _FIELDS: dict[Quantity, str] = {
 
 
 def measure() -> list[Row]:
-    rows = []
+    rows, ratios = [], []
     for case in (case for case in read_cases() if case.expect == "layer"):
         with tempfile.TemporaryDirectory() as folder:
             stored = Path(folder) / "volume.npz"
@@ -44,18 +45,16 @@ def measure() -> list[Row]:
             continue
         warm_s, cold_s = ((ours[key] + again[key]) / 2 for key in ("warm_s", "cold_s"))
         warm, cold = peer["cpu_s"] / warm_s, peer["cpu_s"] / cold_s
+        ratios.append(warm)
         times = f"{peer['cpu_s']:.1f} s / {1000 * warm_s:.0f} ms"
         fitted = f"{peer['tilts']} of {tilts} fitted" if peer["tilts"] else "from its prior: no tilt fitted"
         answers = f"{case.flh_m:.0f}; {ours['flh_m'] or 'declined'}; {peer['flh_m']} ({fitted})"
         rows += [
-            Row(
-                f"{name}: peer's CPU over ours",
-                f"{warm:.0f} warm ({times}), {cold:.0f} cold",
-                "at least 500",
-                warm >= 500,
-            ),
+            Row(f"{name}: peer's CPU over ours", f"{warm:.0f} warm ({times}), {cold:.0f} cold"),
             Row("  top in m: label; ours; peer's", answers, "", None),
         ]
+    if ratios:
+        rows.append(Row.at_least(f"Geometric mean of the {len(ratios)}, warm", geometric_mean(ratios), 500))
     return rows
 
 

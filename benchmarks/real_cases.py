@@ -1,4 +1,4 @@
-"""Real volumes with model-labelled heights: a folder of cases beside the project, described by `cases.json`."""
+"""Real volumes with model-labelled heights: folders of cases beside the project, each described by `cases.json`."""
 
 import json
 import subprocess
@@ -9,8 +9,14 @@ from pathlib import Path
 from typing import Literal
 
 from meltwatch import Message
+from meltwatch.config import Config
+from meltwatch.errors import InputError
+from meltwatch.radar import Volume
+from meltwatch.volumes.batch import Batch
+from meltwatch.volumes.loading import load
 
 RADAR_DIR = Path(__file__).resolve().parents[2] / "shared" / "radar"
+HARD_WEATHER_DIR = RADAR_DIR.with_name("hard-weather")
 
 
 @dataclass(frozen=True)
@@ -18,9 +24,11 @@ class RealCase:
     folder: Path
     expect: Literal["layer", "optional", "none", "readable"]
     series: bool
+    phase: str | None
     flh_m: float
     bottom_m: float
     tolerance_m: float
+    melts_at_m: float
 
 
 def read_cases(radar_dir: Path = RADAR_DIR) -> list[RealCase]:
@@ -29,10 +37,24 @@ def read_cases(radar_dir: Path = RADAR_DIR) -> list[RealCase]:
             radar_dir / entry["case"],
             entry["expect"],
             entry.get("series", False),
-            *(entry.get(name, float("nan")) for name in ("flh_m", "bottom_m", "tolerance_m")),
+            entry.get("phase"),
+            *(entry.get(name, float("nan")) for name in ("flh_m", "bottom_m", "tolerance_m", "melts_at_m")),
         )
         for entry in json.loads((radar_dir / "cases.json").read_text())
     ]
+
+
+def read_all_cases() -> list[RealCase]:
+    return [case for folder in (RADAR_DIR, HARD_WEATHER_DIR) if folder.is_dir() for case in read_cases(folder)]
+
+
+def load_volumes(case: RealCase) -> list[Volume]:
+    config, problems = Config(), list[InputError]()
+    with Batch(config, problems.append, workers=1) as batch:
+        loaded = [load(group).volume for group in batch.groups([case.folder], one_volume=not case.series)]
+    if problems:
+        raise problems[0]
+    return list(filter(None, loaded))
 
 
 def retrieve_case(case: RealCase, method: str = "robust") -> list[Message]:
@@ -45,6 +67,11 @@ def retrieve_case(case: RealCase, method: str = "robust") -> list[Message]:
 def faults(case: RealCase, messages: Sequence[Message]) -> list[str]:
     """How these messages miss the case's expectation. An "optional" layer may be declined, but not misplaced."""
     found = []
+    for free in filter(None, (message.layer_free for message in messages)):
+        if free.from_m <= case.melts_at_m <= free.to_m:
+            found.append(f"free of a layer from {free.from_m} to {free.to_m} m")
+        if case.phase and free.phase not in (case.phase, "unknown"):
+            found.append(f"phase {free.phase}")
     for message in messages if case.expect != "readable" else ():
         if message.flh_m is None:
             found += [f"missed ({message.reason})"] * (case.expect == "layer")

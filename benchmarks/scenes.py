@@ -26,11 +26,14 @@ class Case:
     time: datetime
     elevations_deg: tuple[float, ...]
 
-    def answers(self) -> dict[Method, Message]:
+    def answer(self) -> Message:
+        return self.answers(("robust",))["robust"]
+
+    def answers(self, methods: tuple[Method, ...] = METHODS) -> dict[Method, Message]:
         """Through real PAM files, so that their coarse steps (0.01 in RHOHV) count too."""
         with tempfile.TemporaryDirectory() as folder:
             files = write_pam(simulate(self.scene, self.time, self.elevations_deg), Path(folder))
-            return {method: retrieve(files, method=method) for method in METHODS}
+            return {method: retrieve(files, method=method) for method in methods}
 
     @property
     def clear_view(self) -> bool:
