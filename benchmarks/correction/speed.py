@@ -17,7 +17,7 @@ from meltwatch.simulation.scanner import cycle_elevations_deg
 from tests.daemon import feed
 from tests.daemon.harness import Daemon, peak_memory_mb
 
-_CYCLES, _WARM_UP_CYCLES = 24, 3
+_CYCLES, _WARM_UP_CYCLES = 33, 3
 
 
 def measure() -> list[Row]:
@@ -58,14 +58,16 @@ def in_daemon() -> list[Row]:
         for daemon in (plain, correcting):
             daemon.configure(volume={"sweeps": 6}, spool={"corrected_volumes": daemon is correcting})
             daemon.start()
-        latencies_s = []
+        latencies_s: dict[Daemon, list[float]] = {plain: [], correcting: []}
         for cycle in range(_CYCLES):
             volume = feed.volume(cycle, cycle_elevations_deg(feed.time_of(cycle)), rays=720, gates=1066)
             paths = write_pam(volume, Path(folder) / "store")
-            latencies_s.append([_latency_s(daemon, paths, cycle) for daemon in (plain, correcting)])
-            _await_corrected(correcting, cycle + 1)
+            for daemon in (plain, correcting) if cycle % 2 else (correcting, plain):
+                latencies_s[daemon].append(_latency_s(daemon, paths, cycle))
+                if daemon is correcting:
+                    _await_corrected(daemon, cycle + 1)
         worker_mb = max(peak_memory_mb(worker.pid) for worker in correcting.workers())
-    off_s, on_s = map(statistics.median, zip(*latencies_s[_WARM_UP_CYCLES:], strict=True))
+    off_s, on_s = (statistics.median(latencies_s[daemon][_WARM_UP_CYCLES:]) for daemon in (plain, correcting))
     return [
         Row.at_most(f"Message latency with corrected volumes, over {1000 * off_s:.0f} ms without", on_s / off_s, 1.1),
         Row.at_most("Peak memory of a worker that writes corrected PAM volumes", worker_mb, 300, "MB"),
