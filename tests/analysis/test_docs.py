@@ -21,6 +21,9 @@ def test_the_walk_through_runs_as_written(tmp_path):
     count, bias_m, rmse_m = map(int, re.search(r"frtra +flh_m +(\d+) +(\S+) +(\d+)", done.stdout).groups())
     assert count >= 10
     assert abs(bias_m) <= rmse_m < 100
+    count, rmse_m = map(int, re.search(r"frtra +best_estimate +(\d+) +\S+ +(\d+)", done.stdout).groups())
+    assert count == 12
+    assert rmse_m < 100
     assert '"matched": 2' in done.stdout
     promised = {*re.findall(r"\w+\.(?:png|pdf)", script), *re.findall(r"`<radar>(\S*\.(?:nc|csv))`", PAGE)}
     assert len(promised) == 8

@@ -1,11 +1,14 @@
 import json
 import math
 import sys
+from pathlib import Path
 
 import pytest
 
+from meltwatch.analysis.answers import read_answers
 from meltwatch.analysis.table import to_row, write_table
 from meltwatch.daemon.publishing.spool import latest_name, message_name
+from meltwatch.readers import limits
 from tests.analysis.messages import json_lines, message
 from tests.readers.soundings import made_up
 
@@ -86,6 +89,12 @@ def test_each_source_gives_the_scores_of_the_last_revisions(tmp_path, evaluate, 
         "correlation": None,
         "within_two_sigmas": 1,
     }
+
+
+def test_the_first_release_s_table_has_no_size_limit(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_TABLE_BYTES", 100)
+    path = Path(__file__).parents[1] / "released" / "3f614d6" / "table.csv"
+    assert len(read_answers([str(path)], pytest.fail, lambda *progress: None)) == 3
 
 
 def test_the_table_and_the_figure(tmp_path, evaluate, lines):

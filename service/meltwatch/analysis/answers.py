@@ -170,8 +170,10 @@ def _table_rows(path: str, head: bytes) -> Iterator[tuple[str, Mapping[str, Any]
 
 
 def _is_as_written(head: bytes) -> bool:
-    first = ",".join(COLUMNS) + "\r\n" + SCHEMA
-    return bool(re.match(re.escape(first) + r",[\w-]+,\d{4}-\d\d-\d\dT[\d:]+Z,", head.decode("latin-1")))
+    """By this release or another: they differ only in the columns after `inputs`."""
+    names = list(COLUMNS)
+    start = re.escape(",".join(names[: names.index("inputs") + 1])) + r"[\w,]*\r\n" + re.escape(SCHEMA)
+    return bool(re.match(start + r",[\w-]+,\d{4}-\d\d-\d\dT[\d:]+Z,", head.decode("latin-1")))
 
 
 def _resaved_rows(path: str) -> Iterator[tuple[str, Mapping[str, Any]]]:

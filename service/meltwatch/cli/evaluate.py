@@ -103,7 +103,7 @@ def _print_tables(result: Evaluation) -> None:
             ("best_estimate", scores.best_estimate, [""]),
         )
     ]
-    print_table((*headings, "Detection rate", "Within 2σ"), rows, text_columns=2)
+    print_table((*headings, "Detection rate", "In 2 sigmas"), rows, text_columns=2)
     if result.references_with_wet_bulb:
         print("\nAgainst the wet bulb's 0 °C height:")
         rows = [
@@ -111,7 +111,7 @@ def _print_tables(result: Evaluation) -> None:
             for radar, scores in radars
             for name, errors in (("flh_m", scores.wet_bulb.flh), ("best_estimate", scores.wet_bulb.best_estimate))
         ]
-        print_table((*headings, "Within 2σ"), rows, text_columns=2)
+        print_table((*headings, "In 2 sigmas"), rows, text_columns=2)
     print()
 
 
