@@ -151,7 +151,11 @@ def test_iris_through_xradar_has_its_moments_in_step(radar_dir):
 
     (path,) = (radar_dir / "co-corozal-20131125").iterdir()
     with xradar.io.open_iris_datatree(str(path), sweep=[3, 8]) as tree:
-        found = from_object(tree).sweeps
+        one = next(iter(tree.children.values()))
+        one["SNRH"] = one["RHOHV"].fillna(0) * 0 + (34768 - 63) / 2  # as xradar decodes the two-byte code for 20 dB
+        found = list(from_object(tree).sweeps)
+    np.testing.assert_allclose(found[0].values("SNRH"), 20, atol=0.001)
+    found[0] = replace(found[0], moments={q: moment for q, moment in found[0].moments.items() if q != "SNRH"})
     real = like(read_one(path), found)
     assert_same_sweeps([replace(s, elevation_deg=r.elevation_deg) for s, r in zip(found, real, strict=True)], real)
 

@@ -108,6 +108,15 @@ def test_split_cuts_give_each_tilt_once(radar_dir):
     assert all(s.moments["RHOHV"].codes.dtype == np.uint8 for s in sweeps)
 
 
+def test_nexrad_keeps_reflectivity_beyond_the_reach_of_rhohv(radar_dir):
+    sweep = read_once(first(radar_dir, "us-klbb-*/*")).sweeps[0]
+    far = sweep.range_m > 301_000
+    assert (np.isfinite(sweep.values("DBZH")[:, far]).any(), np.isnan(sweep.values("RHOHV")[:, far]).all()) == (
+        True,
+        True,
+    )
+
+
 def test_nexrad_cut_inside_a_record_gives_the_rays_before(radar_dir, tmp_path):
     data = first(radar_dir, "us-klot-*/*").read_bytes()
     share = read_one(saved(tmp_path, gzip.compress(data[:1_200_000], 1)))

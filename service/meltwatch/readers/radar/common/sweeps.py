@@ -19,10 +19,6 @@ _MAX_FIRST_GATE_M, _MAX_RANGE_M = 100e3, 2000e3
 _RHOHV_IN_RAIN = 0.9  # at the very least
 
 
-def choose_names(names: Iterable[str]) -> dict[Quantity, str]:
-    return {quantity: choice.name for quantity, choice in choose(names).items()}
-
-
 def make_moment(
     codes: NDArray[Any],
     gain: float = 1.0,

@@ -135,6 +135,3 @@ def _in_step(sweep: Sweep) -> Sweep:
         if np.count_nonzero(own[following] != echo) < np.count_nonzero(own != echo):
             moments[quantity] = replace(moment, codes=moment.codes[following])
     return replace(sweep, moments=moments)
-
-
-_moment = variable_moment
