@@ -50,6 +50,14 @@ def test_table_has_a_row_for_each_volume(archive):
     assert "above sea level" in done.stdout
 
 
+def test_table_says_where_there_is_no_layer(hard_weather_dir):
+    (message,) = messages_of(retrieve("--json", hard_weather_dir / "jp-47937-20230801"))
+    free, table = message.layer_free, retrieve(hard_weather_dir / "jp-47937-20230801").stdout
+
+    assert f" at {free.from_m}-{free.to_m})" in table
+    assert f", {message.detail}, " in table
+
+
 def test_one_volume_and_the_method_overrule_cycles_and_configuration(tmp_path):
     deliver(tmp_path / "in", [pam(volume(0))[0], *pam(volume(1))[1:]])
     (tmp_path / "config.yaml").write_text("radars: {frtra: {altitude_m: 200, retrieval: {method: robust}}}")

@@ -35,25 +35,31 @@ def run(args: argparse.Namespace) -> int:
     if messages:
         console = Console()
         # In a pipe, a row must stay on one line.
-        Console(width=console.width if console.is_terminal else 400).print(_table(messages))
+        width = console.width if console.is_terminal else 400
+        Console(width=width).print(_table(messages, narrow=width < 100 and any(m.reason for m in messages)))
     return reporter.exit_status
 
 
-def _table(messages: list[Message]) -> Table:
+def _table(messages: list[Message], *, narrow: bool) -> Table:
+    """`narrow` gives the room to the result, so that its words stay whole."""
     notes = ["Heights are metres above sea level, ± one sigma."]
     if not all(message.complete for message in messages):
         notes.append("* Not known to have all its sweeps.")
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     table.caption, table.caption_justify = " ".join(notes), "left"
     for heading in ("Radar", "Time (UTC)", "Result", "FLH", "BBT", "Best estimate"):
-        table.add_column(heading, overflow="fold", no_wrap=heading in ("Time (UTC)", "FLH", "BBT"))
+        most = {"Radar": 8, "Time (UTC)": 10, "Best estimate": 11}.get(heading) if narrow else None
+        table.add_column(heading, overflow="fold", no_wrap=heading in ("FLH", "BBT"), max_width=most)
     for message in messages:
         table.add_row(*map(Text, _row(message)))
     return table
 
 
 def _row(message: Message) -> Iterable[str]:
-    remarks = [message.reason] if message.reason else list(message.fit.flags if message.fit else ())
+    remarks: list[str] = [message.reason] if message.reason else list(message.fit.flags if message.fit else ())
+    remarks += [message.detail] if message.detail else []
+    if free := message.layer_free:
+        remarks.append(f"{'no layer' if free.phase == 'unknown' else free.phase} at {free.from_m}-{free.to_m}")
     best = message.best_estimate
     return (
         message.radar.id,
