@@ -80,7 +80,16 @@ def _feed_and_consume(daemon: Daemon, cycles: range) -> set[str]:
 def _sample(daemon: Daemon) -> Sample:
     parent = psutil.Process(daemon.process.pid)
     worker = max(daemon.workers(), key=lambda worker: worker.memory_info().rss)
-    return Sample(parent.memory_info().rss / 1e6, worker.memory_info().rss / 1e6, parent.num_fds(), worker.num_fds())
+    return Sample(parent.memory_info().rss / 1e6, worker.memory_info().rss / 1e6, *map(_descriptors, (parent, worker)))
+
+
+def _descriptors(process: psutil.Process) -> int:
+    """Those that stay open: a scan or a request holds one for a moment."""
+    counts = []
+    for _ in range(3):
+        counts.append(process.num_fds())
+        time.sleep(0.05)
+    return int(min(counts))
 
 
 def _peaks(samples: list[Sample]) -> Sample:

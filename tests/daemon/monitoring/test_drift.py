@@ -1,12 +1,13 @@
 """Whether a radar is drifting: the rule, and what the real daemon shows."""
 
+import re
 from dataclasses import replace
 
 import pytest
 
 from meltwatch.config import RadarSettings
 from meltwatch.daemon.monitoring.drift import Reading, is_drifting
-from meltwatch.simulation.scanner import ZDR_BIAS_DB
+from meltwatch.simulation.scanner import PHIDP_OFFSET_DEG, ZDR_BIAS_DB
 from meltwatch.simulation.scene import Scene
 from tests.daemon.feed import deliver, odim, present_cycle, time_of, volume
 
@@ -62,3 +63,22 @@ def test_added_zdr_warns_until_it_is_configured(daemon):
     daemon.reload()
     daemon.wait_for_metric("calibration_drifting", 0, radar="frtra", quantity="zdr_bias")
     assert daemon.metric("zdr_bias_configured_decibels", radar="frtra") == 1.4
+
+
+def test_rhohv_in_rain_and_the_phidp_offset_are_shown_and_judged(daemon):
+    daemon.configure(radars={"frtra": {"phidp_offset_deg": PHIDP_OFFSET_DEG}})
+    deliver(daemon.start().input, [shifted(0)])
+    daemon.wait_until_idle(files=1)
+    rhohv, offset_deg = (daemon.metric(name, radar="frtra") for name in ("rhohv_in_rain_ratio", "phidp_offset_degrees"))
+    assert (rhohv, offset_deg) == (pytest.approx(0.99, abs=0.005), pytest.approx(PHIDP_OFFSET_DEG, abs=3))
+    assert re.search(rf"RHOHV in rain {rhohv:.3f} \d+ days ago PHIDP offset {offset_deg:+.1f}°", daemon.page())
+    assert "drifted" not in daemon.page()
+
+    for measure, quantity, by, cycles in (
+        ("phidp_offset", "PHIDP", 40, (1, 2)),
+        ("rhohv_in_rain", "RHOHV", -0.03, (3, 4, 5)),
+    ):
+        deliver(daemon.input, [shifted(cycle, quantity, by) for cycle in cycles])
+        daemon.wait_for_metric("calibration_drifting", 1, radar="frtra", quantity=measure)
+
+    assert "RHOHV in rain has drifted" in daemon.page()

@@ -25,10 +25,9 @@ class _Copy(NamedTuple):
     made_s: float
 
 
-def copy_path(folder: Path, path: str, stamp: Stamp) -> Path:
+def copy_path(folder: Path, path: str, stamp: Stamp) -> str:
     """It has the file's own name, which readers and messages use."""
-    digest = hashlib.blake2b(os.fsencode(f"{path}{tuple(stamp)}"), digest_size=12).hexdigest()
-    return folder / digest / Path(path).name
+    return f"{folder}/{_subfolder(path, stamp)}/{path.rpartition('/')[2]}"
 
 
 class Copies:
@@ -36,44 +35,47 @@ class Copies:
         self.folder = state_directory / FOLDER
         self.max_mb = max_mb
         self._clock = clock
-        self._copies: dict[Path, _Copy] = {}  # by folder, oldest first
-        self._reserved: dict[Entry, Path] = {}
+        self._reserved: dict[Entry, str] = {}
+        found = {}
         for folder in self.folder.glob("*/"):
             with contextlib.suppress(OSError):
                 size = sum(path.stat().st_size for path in folder.iterdir())
-                self._copies[folder] = _Copy(size, folder.stat().st_mtime)
-        self._copies = dict(sorted(self._copies.items(), key=lambda item: item[1].made_s))
+                found[folder.name] = _Copy(size, folder.stat().st_mtime)
+        self._copies = dict(sorted(found.items(), key=lambda item: item[1].made_s))  # by subfolder, oldest first
         self._bytes = sum(copy.size for copy in self._copies.values())
 
     @property
     def is_crowded(self) -> bool:
         return self._bytes > self.max_mb * 1e6 / 2
 
-    def reserve(self, entry: Entry) -> Path | None:
-        """Where to copy a file that is about to be read; None if there is no room. Follow with `settle`."""
-        target = copy_path(self.folder, entry.path, entry.stamp)
-        if target.parent in self._copies:
-            self._remove(target.parent)  # a crash may have cut it short
+    def reserve(self, entry: Entry) -> str | None:
+        """Where to copy a file that is about to be read; None if there is no room. Follow it with `settle`."""
+        name = _subfolder(entry.path, entry.stamp)
+        self._remove(name)  # a crash may have cut an earlier copy short
         # Files that have lain in the input for a while are likely to stay, and must leave room for those that may not.
-        room = self.max_mb * 1e6 * (0.75 if entry.backlog else 1) - self._bytes
-        if entry.stamp.size > room:
+        if self._bytes + entry.stamp.size > self.max_mb * 1e6 * (0.75 if entry.backlog else 1):
             return None
-        self._copies[target.parent] = _Copy(entry.stamp.size, self._clock.now_s())
+        self._copies[name] = _Copy(entry.stamp.size, self._clock.now_s())
         self._bytes += entry.stamp.size
-        self._reserved[entry] = target.parent
-        return target
+        self._reserved[entry] = name
+        return copy_path(self.folder, entry.path, entry.stamp)
 
     def settle(self, entry: Entry, *, keep: bool) -> None:
-        if (folder := self._reserved.pop(entry, None)) and not keep:
-            self._remove(folder)
+        if (name := self._reserved.pop(entry, None)) and not keep:
+            self._remove(name)
 
     def tidy(self, in_use: Iterable[tuple[str, Stamp]]) -> None:
         """Of the copies that no volume waits for, remove the old ones, and more while they fill over half the room."""
-        needed = {copy_path(self.folder, *file).parent for file in in_use} | set(self._reserved.values())
-        for folder, copy in list(self._copies.items()):
-            if folder not in needed and (self.is_crowded or self._clock.now_s() > copy.made_s + _KEEP_S):
-                self._remove(folder)
+        needed = {_subfolder(*file) for file in in_use} | set(self._reserved.values())
+        for name, copy in list(self._copies.items()):
+            if name not in needed and (self.is_crowded or self._clock.now_s() > copy.made_s + _KEEP_S):
+                self._remove(name)
 
-    def _remove(self, folder: Path) -> None:
-        self._bytes -= self._copies.pop(folder, _Copy(0, 0.0)).size
-        shutil.rmtree(folder, ignore_errors=True)
+    def _remove(self, name: str) -> None:
+        if copy := self._copies.pop(name, None):
+            self._bytes -= copy.size
+            shutil.rmtree(self.folder / name, ignore_errors=True)
+
+
+def _subfolder(path: str, stamp: Stamp) -> str:
+    return hashlib.blake2b(os.fsencode(f"{path}{tuple(stamp)}"), digest_size=12).hexdigest()

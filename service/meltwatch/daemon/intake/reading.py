@@ -17,7 +17,7 @@ class Read(NamedTuple):
     copy_failure: str | None = None
 
 
-def read_and_copy(path: str, stamp: Stamp, target: Path | None) -> Read:
+def read_and_copy(path: str, stamp: Stamp, target: str | None) -> Read:
     """Raises InputError. The file is opened first, so that it can still be copied if it is deleted meanwhile."""
     with contextlib.ExitStack() as stack:
         try:
@@ -28,7 +28,7 @@ def read_and_copy(path: str, stamp: Stamp, target: Path | None) -> Read:
         found = survey(path)
         try:
             if source and target and found.shares:
-                _copy(source, stamp, target)
+                _copy(source, stamp, Path(target))
         except OSError as error:
             return Read(found, error.strerror or str(error))
         return Read(found)

@@ -85,5 +85,5 @@ def _load(loader: Callable[[Group], Loaded], group: Group, copies: Path | None) 
 
 
 def _copy_of(ref: ShareRef, copies: Path | None) -> ShareRef:
-    path = str(copy_path(copies, ref.path, ref.stamp)) if copies else ""
+    path = copy_path(copies, ref.path, ref.stamp) if copies else ""
     return replace(ref, path=path, stamp=stamp) if (stamp := stamp_of(path)) else ref
