@@ -135,3 +135,105 @@ tests:
         exp_samples:
           - {labels: '{alertname="MeltwatchFarFromModel",radar="low"}', value: 1}
           - {labels: '{alertname="MeltwatchFarFromModel",radar="header"}', value: 1}
+
+  - name: an unlisted radar that sent one stray file, or only old ones, pages no one; a regular one does
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'meltwatch_radar_expected{radar="stray"}', values: 0x60}
+      - {series: 'meltwatch_last_input_timestamp_seconds{radar="stray"}', values: 0x60}
+      - {series: 'meltwatch_missed_cycles_total{radar="stray"}', values: 0+1x60}
+      - {series: 'meltwatch_radar_expected{radar="archive"}', values: 0x60}
+      - {series: 'meltwatch_last_input_timestamp_seconds{radar="archive"}', values: 0+60x60}
+      - {series: 'meltwatch_last_volume_timestamp_seconds{radar="archive"}', values: -86400x60}
+      - {series: 'meltwatch_radar_expected{radar="regular"}', values: 1x60}
+      - {series: 'meltwatch_last_input_timestamp_seconds{radar="regular"}', values: 0x60}
+      - {series: 'meltwatch_missed_cycles_total{radar="regular"}', values: 0x21 4+0.2x38}
+    promql_expr_test:
+      - expr: &ever 'count by (alertname, radar) (count_over_time(ALERTS{alertstate="firing"}[1d]))'
+        eval_time: 60m
+        exp_samples: [{labels: '{alertname="MeltwatchNoInput",radar="regular"}', value: 1}]
+
+  - name: the open-data feed, with three cycles every quarter of an hour and one packet a try late, alerts no one
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'meltwatch_last_input_timestamp_seconds{radar="a"}', values: 0x14 900x21 2220x7 2700x15}
+      - {series: 'meltwatch_last_volume_timestamp_seconds{radar="a"}', values: -900x14 0x21 900x7 1800x15}
+    promql_expr_test:
+      - {expr: *ever, eval_time: 60m, exp_samples: []}
+
+  - name: two cycles are missed, and then a third
+    interval: 1m
+    input_series:
+      - *up
+      - *input
+      - {series: 'meltwatch_missed_cycles_total{radar="a"}', values: 0x70 2x29 3x80}
+      - {series: 'meltwatch_last_volume_timestamp_seconds{radar="a"}', values: 0+60x180}
+    promql_expr_test:
+      - {expr: *ever, eval_time: 100m, exp_samples: []}
+      - {expr: *firing, eval_time: 110m, exp_samples: [{labels: '{alertname="MeltwatchCyclesMissed",radar="a"}', value: 1}]}
+      - {expr: *firing, eval_time: 135m, exp_samples: []}
+
+  - name: a volume is dated in the future
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'meltwatch_future_volumes_total{radar="a"}', values: 0x10 1x170}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 20m, exp_samples: [{labels: '{alertname="MeltwatchClockAhead",radar="a"}', value: 1}]}
+      - {expr: *firing, eval_time: 75m, exp_samples: []}
+
+  - name: a subfolder is unreadable for a moment, and later for good
+    interval: 1m
+    input_series:
+      - *up
+      - {series: meltwatch_unreadable_paths, values: 1x5 0x24 1x30}
+    promql_expr_test:
+      - {expr: *ever, eval_time: 40m, exp_samples: []}
+      - {expr: *firing, eval_time: 50m, exp_samples: [{labels: '{alertname="MeltwatchFolderUnreadable"}', value: 1}]}
+
+  - name: a reload is refused, and the corrected file then waits for a restart
+    interval: 1m
+    input_series:
+      - *up
+      - {series: meltwatch_config_refused, values: 1x20 0x100}
+      - {series: meltwatch_config_keys_needing_restart, values: 0x20 1x100}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 4m, exp_samples: []}
+      - {expr: *firing, eval_time: 10m, exp_samples: [{labels: '{alertname="MeltwatchReloadRefused"}', value: 1}]}
+      - {expr: *firing, eval_time: 60m, exp_samples: []}
+      - {expr: *firing, eval_time: 90m, exp_samples: [{labels: '{alertname="MeltwatchRestartNeeded"}', value: 1}]}
+
+  - name: corrected volumes fail for an hour, and later queue
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'meltwatch_corrected_volumes_total{outcome="failed"}', values: 0+0.2x60 12x120}
+      - {series: 'meltwatch_corrected_volumes_total{outcome="published"}', values: 0x60 0+0.2x120}
+      - {series: meltwatch_backlog_corrections, values: 1x120 30x60}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 50m, exp_samples: &correction [{labels: '{alertname="MeltwatchCorrectionFailing"}', value: 1}]}
+      - {expr: *firing, eval_time: 120m, exp_samples: []}
+      - {expr: *firing, eval_time: 140m, exp_samples: *correction}
+
+  - name: each drift names its own radar, and ends when the daemon says so; one odd value does not count
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'meltwatch_zdr_bias_decibels{radar="a"}', values: 1.4x60}
+      - {series: 'meltwatch_calibration_drifting{radar="a",quantity="zdr_bias"}', values: 1x30 0x30}
+      - {series: 'meltwatch_rhohv_in_rain_ratio{radar="a"}', values: 0.9x60}
+      - {series: 'meltwatch_calibration_drifting{radar="a",quantity="rhohv_in_rain"}', values: 0x60}
+      - {series: 'meltwatch_rhohv_in_rain_ratio{radar="b"}', values: 0.95x60}
+      - {series: 'meltwatch_calibration_drifting{radar="b",quantity="rhohv_in_rain"}', values: 1x30 0x30}
+      - {series: 'meltwatch_phidp_offset_degrees{radar="c"}', values: 0x60}
+      - {series: 'meltwatch_calibration_drifting{radar="c",quantity="phidp_offset"}', values: 1x30 0x30}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="MeltwatchZdrDrift",radar="a"}', value: 1}
+          - {labels: '{alertname="MeltwatchRhohvLow",radar="b"}', value: 1}
+          - {labels: '{alertname="MeltwatchPhidpDrift",radar="c"}', value: 1}
+      - {expr: *firing, eval_time: 35m, exp_samples: []}

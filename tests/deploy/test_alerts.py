@@ -21,4 +21,6 @@ def test_every_alert_has_a_case_and_a_runbook_entry():
     assert set(re.findall(r'alertname="(\w+)"', CASES.read_text())) == set(alerts)
     assert entries == {name: rule["labels"]["severity"].title() for name, rule in alerts.items()}
     for name, rule in alerts.items():
-        assert rule["annotations"]["runbook"] == f"docs/runbook.md#{name.lower()}"
+        steps, _, entry = rule["annotations"]["runbook"].partition(" More in the checkout: ")
+        assert len(steps.split()) > 20, f"{name} must say what to do"
+        assert entry == f"docs/runbook.md#{name.lower()}"

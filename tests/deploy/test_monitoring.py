@@ -1,80 +1,55 @@
 """The dashboard, the alerts and docs/metrics.md against the real daemon, scraped by a real Prometheus."""
 
-import contextlib
 import json
-import math
 import re
-import shutil
-import subprocess
-import urllib.parse
-import urllib.request
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
-import psutil
 import pytest
-import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
+from meltwatch.simulation.scanner import PHIDP_OFFSET_DEG, ZDR_BIAS_DB
+from meltwatch.simulation.scene import Scene
 from tests.daemon import feed
 from tests.daemon.harness import Daemon, wait_for
-from tests.deploy.kit import DEPLOY, program, read_doc, read_yaml, rules
+from tests.deploy import servers
+from tests.deploy.kit import DEPLOY, read_doc, rules
+from tests.deploy.servers import api, query
 
+TILTS_DEG = (90.0, *feed.TILTS_DEG)  # the vertical sweep gives the ZDR bias
 DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/meltwatch.json").read_text())
-_HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def volume(cycle, radar="frtra"):
+    return feed.volume(cycle, TILTS_DEG, radar=radar, scene=Scene(flh_m=3000), rays=360)
 
 
 @pytest.fixture(scope="module")
 def daemon(tmp_path_factory):
     root = tmp_path_factory.mktemp("monitored")
     times = (datetime.now(UTC) + timedelta(hours=hours) for hours in (-1, 1))
-    heights = "time,height_m\n" + "".join(f"{time:%Y-%m-%dT%H:%M:%SZ},2100\n" for time in times)
+    heights = "time,height_m\n" + "".join(f"{time:%Y-%m-%dT%H:%M:%SZ},3100\n" for time in times)
     feed.deliver(root / "model", [("heights.csv", heights.encode())])
-    with Daemon(root, volume={"sweeps": 3}, model={"directory": "model"}, radars={"frtra": {}}) as made:
+    radars = {"frtra": {"phidp_offset_deg": PHIDP_OFFSET_DEG}}
+    with Daemon(root, volume={"sweeps": len(TILTS_DEG)}, model={"directory": "model"}, radars=radars) as made:
         yield made.start()
 
 
 @pytest.fixture(scope="module")
-def prometheus(daemon):
+def alertmanager(daemon):
+    with servers.alertmanager(daemon.root / "alertmanager") as made:
+        yield made
+
+
+@pytest.fixture(scope="module")
+def prometheus(daemon, alertmanager):
     """Its address, once it has scraped the daemon both before and after a volume of this very minute."""
-    config = read_yaml("prometheus/prometheus.yml")
-    config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
-    config["scrape_configs"][0]["static_configs"] = [{"targets": [f"127.0.0.1:{daemon.port}"]}]
-    del config["alerting"]
-    (daemon.root / "prometheus.yml").write_text(yaml.safe_dump(config))
-    shutil.copy(DEPLOY / "prometheus/alerts.yml", daemon.root)
-    options = ["--config.file=prometheus.yml", "--storage.tsdb.path=tsdb", "--web.listen-address=127.0.0.1:0"]
-    with subprocess.Popen([program("prometheus"), *options], cwd=daemon.root) as process:
-        try:
-            url = wait_for(lambda: _address(process), "Prometheus to listen")
-            wait_for(lambda: _has(url, "meltwatch_volumes_total"), "the first scrape", pause_s=0.3)
-            cycle = int((datetime.now(UTC) - feed.START).total_seconds() // 300)
-            feed.deliver(daemon.input, [*feed.pam(feed.volume(cycle)), ("junk.h5", b"junk")])
-            wait_for(lambda: _has(url, "radar:meltwatch_model_departure:meters"), "the volume", pause_s=0.3)
-            yield url
-        finally:
-            process.kill()
-
-
-def _address(process):
-    assert process.poll() is None, "Prometheus ended"
-    links = psutil.Process(process.pid).net_connections()
-    return next((f"http://127.0.0.1:{link.laddr.port}" for link in links if link.status == "LISTEN"), None)
-
-
-def _has(url, expression):
-    with contextlib.suppress(OSError):  # it refuses queries while it starts
-        return query(url, expression)
-
-
-def api(url, route, **parameters):
-    with _HTTP.open(f"{url}/api/v1/{route}?{urllib.parse.urlencode(parameters)}", timeout=30) as response:
-        return json.load(response)["data"]
-
-
-def query(url, expression):
-    """The values that are numbers: NaN draws nothing."""
-    values = (float(series["value"][1]) for series in api(url, "query", query=expression)["result"])
-    return [value for value in values if math.isfinite(value)]
+    sooner = [rule | {"for": "0s"} if rule.get("alert") == "MeltwatchZdrDrift" else rule for rule in rules()]
+    with servers.prometheus(daemon.root / "prometheus", daemon.port, sooner, alertmanager[0]) as url:
+        wait_for(lambda: query(url, "meltwatch_volumes_total"), "the first scrape", pause_s=0.3)
+        feed.deliver(daemon.input, [*feed.pam(volume(feed.present_cycle())), ("junk.h5", b"junk")])
+        wait_for(lambda: query(url, "radar:meltwatch_model_departure:meters"), "the volume", pause_s=0.3)
+        yield url
 
 
 def test_every_dashboard_query_returns_data(daemon, prometheus):
@@ -88,7 +63,7 @@ def test_every_dashboard_query_returns_data(daemon, prometheus):
     message, layer = daemon.latest(), "Melting layer: top and bottom"
     assert found[layer, "{{radar}} top"] == [message["flh_m"]]
     assert found[layer, "{{radar}} bottom"] == [message["flh_m"] - message["bbt_m"]]
-    assert found["Radar minus model", "{{radar}} model"] == [message["flh_m"] - 2100]
+    assert found["Radar minus model", "{{radar}} model"] == [message["flh_m"] - 3100]
     metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", DASHBOARD["templating"]["list"][1]["query"]).groups()
     assert api(prometheus, f"label/{label}/values", **{"match[]": metric}) == ["frtra"]
 
@@ -105,6 +80,25 @@ def test_every_rule_names_real_series_and_none_is_about_to_fire(prometheus):
     (group,) = api(prometheus, "rules")["groups"]
     assert [rule["health"] for rule in group["rules"]] == ["ok"] * len(rules())
     wait_for(lambda: not api(prometheus, "alerts")["alerts"], "no alert to be pending", pause_s=0.3)
+
+
+def test_a_zdr_bias_reaches_the_webhook_and_a_stray_radar_pages_no_one(daemon, prometheus, alertmanager):
+    def raised(zdr):
+        return replace(zdr, offset=zdr.offset + 1.5)
+
+    sound = volume(0, "stray")
+    sweeps = tuple(
+        replace(sweep, moments={**sweep.moments, "ZDR": raised(sweep.moments["ZDR"])}) for sweep in sound.sweeps
+    )
+    feed.deliver(daemon.input, [feed.odim(replace(sound, sweeps=sweeps))])
+
+    (alert,) = wait_for(alertmanager[1], "a notification", pause_s=0.3)
+
+    assert (alert["labels"]["alertname"], alert["labels"]["severity"]) == ("MeltwatchZdrDrift", "warning")
+    bias_db = float(re.search(r"of stray .* (\S+) dB", alert["annotations"]["summary"])[1])
+    assert bias_db == pytest.approx(ZDR_BIAS_DB + 1.5, abs=0.1)
+    assert f"http://127.0.0.1:{daemon.port}/ " in alert["annotations"]["runbook"]
+    assert query(prometheus, 'ALERTS{severity="critical"}') == []  # its volume is years old
 
 
 def test_the_metrics_page_of_the_docs_is_true(daemon):
