@@ -65,10 +65,12 @@ def test_the_daemon_does_nothing_that_the_unit_forbids(tmp_path, unit):
     private.mkdir()
     prefix = ["sh", "-c", f'umask {unit["UMask"][0]} && exec "$@"', "sh", "strace", "-D", "-f", "-y", "-o", str(trace)]
     environment = {"HOME": str(private), "TMPDIR": str(private), "PYTHONDONTWRITEBYTECODE": "1"}
-    with Daemon(tmp_path, volume={"sweeps": 3}, spool={"vpr_files": True}, archive={"directory": "profiles"}) as daemon:
+    spool = {"vpr_files": True, "corrected_volumes": True}
+    with Daemon(tmp_path, volume={"sweeps": 3}, spool=spool, archive={"directory": "profiles"}) as daemon:
         daemon.start(prefix=prefix, environment=environment)
         deliver(daemon.input, [*pam(volume(0)), odim(volume(1))])
         daemon.wait_until_idle(files=4)
+        daemon.wait_for_metric("corrected_volumes_total", 2, outcome="published")
         assert daemon.get("/")[0] == 200
         assert daemon.stop() == 0
 

@@ -37,11 +37,13 @@ reloaded() {
     ready
 
     step "Reload a sound file"
-    { sed 's/port: 9464/port: 9465/' /root/config.yaml; echo 'qc: {min_dbz: 11}'; } >$config
+    sed 's/port: 9464/port: 9465/; s/^spool:/&\n  corrected_volumes: true/' /root/config.yaml >$config
     systemctl reload meltwatch
-    within 30 has qc.min_dbz log
+    within 30 has spool.corrected_volumes log
     is 0 metric meltwatch_config_refused
     is 1 metric meltwatch_config_keys_needing_restart
+    deliver 2
+    within 120 compgen -G "$spool/corrected/*.h5"
     is "$daemon" unit MainPID
     cp /root/config.yaml $config
 }
@@ -49,7 +51,7 @@ reloaded() {
 killed() {
     step "Kill the daemon, and deliver while it is down"
     kill -KILL "$(unit MainPID)"
-    deliver 2
+    deliver 3
     restarted 1 30
 
     step "End it from outside systemd, with exit status 0"
@@ -60,7 +62,7 @@ killed() {
     kill -STOP "$(unit MainPID)"
     restarted 3 300
     has 'Watchdog timeout' log
-    deliver 3
+    deliver 4
 }
 
 # serve VOLUME...: the mock's packet from now on.
