@@ -5,12 +5,18 @@ import os
 import platform
 
 from benchmarks import daemon_speed, peer, process_speed
+from benchmarks.correction import speed as correction
 from benchmarks.real_cases import RADAR_DIR
 from benchmarks.report import Row, print_rows
 
 
 def main() -> None:
-    parts = {"process": process_speed.measure, "daemon": daemon_speed.measure, "peer": _peer}
+    parts = {
+        "process": process_speed.measure,
+        "daemon": daemon_speed.measure,
+        "peer": _peer,
+        "correction": correction.measure,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, help="run one part")
     only = parser.parse_args().only

@@ -3,12 +3,16 @@
 import json
 import subprocess
 from dataclasses import replace
+from itertools import islice
 
 import pytest
 
 import meltwatch
 from benchmarks.hard_weather.real import answers
-from benchmarks.real_cases import faults, read_all_cases, retrieve_case
+from benchmarks.hard_weather.views import views
+from benchmarks.real_cases import faults, load_volumes, read_all_cases, retrieve_case
+from meltwatch.config import RadarSettings
+from meltwatch.pipeline import message_of
 from tests.daemon.harness import MELTWATCH
 
 # The one case of the first folder whose melting height is given in the second folder's README, not in its own list.
@@ -42,19 +46,26 @@ def test_a_wrong_answer_would_be_noticed(radar_dir):
 
 @pytest.mark.parametrize("name", ["uk-dudwick-20201003", "co-corozal-20131125"])
 def test_partial_and_spoilt_views_give_the_layer_or_nothing(radar_dir, name):
-    views = answers(next(case for case in CASES if case.folder.name == name))
-    assert [view.name for view in views if view.is_wrong or view.is_covered] == []
-    assert "no_melting_layer" not in {view.message.status for view in views}
-    assert sum(view.message.status == "detected" for view in views) >= 0.8 * len(views)
-    assert max(view.shift_m for view in views if view.kind == "scaled") <= 50
+    seen = answers(next(case for case in CASES if case.folder.name == name))
+    assert [view.name for view in seen if view.is_wrong or view.is_covered] == []
+    assert "no_melting_layer" not in {view.message.status for view in seen}
+    assert sum(view.message.status == "detected" for view in seen) >= 0.8 * len(seen)
+    assert max(view.shift_m for view in seen if view.kind == "scaled") <= 50
 
 
 def test_a_layer_at_the_antenna_is_told_from_clutter(hard_weather_dir):
     montancy, harvey = (next(c for c in CASES if c.folder.name.startswith(name)) for name in ("fr-mont", "us-kcrp"))
     assert all(abs(message.best_estimate.flh_m - 1200) <= 300 for message in retrieve_case(montancy))
-    views = answers(harvey)
-    assert views[0].whole.detail == "clutter"
-    assert [view.name for view in views if view.message.flh_m or view.message.fit.tentative] == []
+    seen = answers(harvey)
+    assert seen[0].whole.detail == "clutter"
+    assert [view.name for view in seen if view.message.flh_m or view.message.fit.tentative] == []
+
+
+def test_no_quadrant_of_a_hailstorm_gives_a_wrong_answer(radar_dir):
+    case = next(case for case in CASES if case.folder.name == "au-terrey-20181220")
+    quadrants = [view.volume for whole in load_volumes(case) for view in islice(views(whole), 4)]
+    assert len(quadrants) == 160
+    assert faults(case, [message_of(volume, RadarSettings()) for volume in quadrants]) == []
 
 
 def test_snow_is_told_from_too_little_data(radar_dir):

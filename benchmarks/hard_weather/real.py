@@ -10,7 +10,7 @@ from benchmarks.real_cases import RealCase, load_volumes, read_all_cases
 from benchmarks.report import Row
 from meltwatch import Message
 from meltwatch.config import RadarSettings
-from meltwatch.pipeline import process
+from meltwatch.pipeline import message_of
 
 _WRONG_M = 400
 
@@ -49,8 +49,8 @@ class Answer(NamedTuple):
 def answers(case: RealCase) -> list[Answer]:
     """Of a series, the first volume."""
     volume, settings = load_volumes(case)[0], RadarSettings()
-    whole = process(volume, settings).message
-    return [Answer(case, view.kind, view.name, whole, process(view.volume, settings).message) for view in views(volume)]
+    whole = message_of(volume, settings)
+    return [Answer(case, view.kind, view.name, whole, message_of(view.volume, settings)) for view in views(volume)]
 
 
 def measure(pool: Executor) -> list[Row]:

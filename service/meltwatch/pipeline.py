@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from meltwatch.config import RadarSettings
+from meltwatch.message import Message
 from meltwatch.radar import Sweep, Volume
 from meltwatch.result import Result
 from meltwatch.science.beam import Beam
@@ -42,6 +43,11 @@ def process(volume: Volume, settings: RadarSettings, *, with_profile: bool = Fal
         phidp_offset_deg=_phidp_offset_deg(scans, found, settings),
         profile=_profile(scans, scale, settings) if with_profile else None,
     )
+
+
+def message_of(volume: Volume, settings: RadarSettings) -> Message:
+    """That of `process`, without the work of watching the radar's calibration."""
+    return with_fitted_vpr(to_message(volume, find_layer(volume, settings), settings), volume, settings)
 
 
 def quality_control(volume: Volume, settings: RadarSettings) -> list[CleanSweep]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meltwatch.radar import Floats
-from meltwatch.science.beam import LEVEL_STEP_M, LEVELS_M
+from meltwatch.science.beam import LEVELS_M
 from meltwatch.science.fitting.averaging import Curves
 from meltwatch.science.fitting.samples import Samples
 from meltwatch.science.fitting.solver import Data, Prior, solve
@@ -43,7 +43,8 @@ _RAISED = np.outer([0, _RAISE_M], np.array(list(_FREE)) == "top_m")  # a layer, 
 # Snow melts over a greater depth in a high layer: it falls faster, through air that warms more slowly.
 _TYPICAL_THICKNESS_M, _THICKNESS_PER_TOP, _TYPICAL_TAPER = 480.0, 0.055, 0.5
 
-_RAIN_KEPT_M = 1000.0  # room for the bottom to sink in one round
+_ROOM_M = 350.0  # for the layer to move in one round
+_SNOW_LEVELS, _SNOW_LEVELS_JOINED = 160, 8
 _MIN_RHOHV_ERROR = 0.001
 _MIN_DBZ_ERROR = 2.0
 # Set on simulated volumes so that two sigmas hold about 95 % of the errors. The share of the thickness stands for dips
@@ -58,15 +59,17 @@ _HEIGHT_M_PER_KM = 0.7
 
 
 class _Plan(NamedTuple):
-    rounds: int
+    steps: tuple[int, ...]  # at most, in each round. Each round renews the window and the errors
+    least_rounds: int
     settled_m: float  # a layer that moves less needs no further round
     converged: float  # the fall in chi-square that is not worth another step
     levels_joined: int
+    most_tilts: int | None
     slope_m_per_km: float  # by which the layer may rise or fall with distance
 
 
-_ALL_ROUND = _Plan(3, 70.0, 0.2, 1, 0.0)
-_SECTOR = _Plan(2, 120.0, 0.7, 2, 5.0)  # these start near their answer, and are many
+_ALL_ROUND = _Plan((1, 10, 10), 2, 80.0, 0.3, 1, None, 0.0)  # a grid point is too rough to take the errors from
+_SECTOR = _Plan((10, 10), 1, 120.0, 0.7, 2, 4, 5.0)  # these start near their answer, and are many
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,17 +107,17 @@ def refine(
     plan = _SECTOR if sectors else _ALL_ROUND
     layers, going = np.array(starts), np.arange(len(starts))
     found: list[Fitted | None] = [None] * len(starts)
-    for rounds_left in reversed(range(plan.rounds)):  # each renews the window and the errors
-        near = views.near(Layer.of_stack(layers))
+    for rounds, steps in enumerate(plan.steps, 1):
+        near = views.near(Layer.of_stack(layers), plan.most_tilts)
         going = going[np.count_nonzero(near.weight[going], axis=1) >= 4]
         if not going.size:
             break
         near = near.of(going)
         prior = Prior(typical[going][:, _INDEX], _SPREAD, _LOW, _HIGH, _STEP)
-        fit = _fit(layers[going], prior, near, near.beam_weights(tilts, settings), plan)
+        fit = _fit(layers[going], prior, near, near.beam_weights(tilts, settings), plan, steps)
         before, after = Layer.of_stack(layers[going]), Layer.of_stack(fit.layers)
         moved_m = np.maximum(np.abs(after.top_m - before.top_m), np.abs(after.bottom_m - before.bottom_m))[:, 0]
-        moving = (moved_m >= plan.settled_m) & (rounds_left > 0)
+        moving = ((moved_m >= plan.settled_m) | (rounds < plan.least_rounds)) & (rounds < len(plan.steps))
         for row in np.flatnonzero(~moving).tolist():
             layer, dip = Layer(*fit.layers[row].tolist()), fit.dip[row, near.weight[row] > 0]
             top_sigma_m, thickness_sigma_m = fit.sigmas_m[row].tolist()
@@ -136,11 +139,9 @@ class _Fit(NamedTuple):
     dip: Floats
 
 
-def _fit(starts: Floats, prior: Prior, near: Samples, beam_weights: Floats, plan: _Plan) -> _Fit:
+def _fit(starts: Floats, prior: Prior, near: Samples, beam_weights: Floats, plan: _Plan, steps: int) -> _Fit:
     start, points = Layer.of_stack(starts), starts[:, _INDEX]
-    weights, height_m = _cropped(
-        beam_weights, lowest_m=float(np.min(start.bottom_m)) - _RAIN_KEPT_M, joined=plan.levels_joined
-    )
+    weights, height_m = _coarsened(beam_weights, start, plan.levels_joined)
 
     def layers(points: Floats) -> Floats:
         stack = np.empty((*points.shape[:-1], len(Layer._fields)))
@@ -160,7 +161,12 @@ def _fit(starts: Floats, prior: Prior, near: Samples, beam_weights: Floats, plan
     points[:, _DEPTH] *= scale[:, 0]
     derivatives = np.array([dip, (raised - dip) / _RAISE_M])
     solution = solve(
-        model, points, prior, _data(start, near, derivatives * scale, zh_db[:, 0], plan.slope_m_per_km), plan.converged
+        model,
+        points,
+        prior,
+        _data(start, near, derivatives * scale, zh_db[:, 0], plan.slope_m_per_km),
+        plan.converged,
+        steps,
     )
 
     fitted = layers(solution.points)
@@ -171,13 +177,14 @@ def _fit(starts: Floats, prior: Prior, near: Samples, beam_weights: Floats, plan
     return _Fit(fitted, np.hypot(_FIT_ERROR_SCALE * solution.sigmas[:, :2], shape_errors_m), dip)
 
 
-def _cropped(beam_weights: Floats, lowest_m: float, joined: int) -> tuple[Floats, Floats]:
-    """The weights and heights of the levels that matter. Rain is uniform, so one level stands for all under it."""
-    reached = np.flatnonzero(beam_weights.any(axis=0))
-    first = int(np.searchsorted(LEVELS_M, lowest_m).clip(reached[0], reached[-1]))
-    starts = np.arange(first, int(reached[-1]) + 1, joined)
-    weights = np.add.reduceat(beam_weights, np.append(0, starts[1:]), axis=1)
-    return weights, LEVELS_M[starts] + np.float32((joined - 1) * LEVEL_STEP_M / 2)
+def _coarsened(beam_weights: Floats, start: Layer, joined: int) -> tuple[Floats, Floats]:
+    """The weights and heights of as few levels as will do: rain is uniform, and snow changes slowly."""
+    ends_m = np.array([np.min(start.bottom_m) - _ROOM_M, np.max(start.top_m) + _ROOM_M])
+    first, snow = np.searchsorted(LEVELS_M, ends_m).clip(1, LEVELS_M.size - 1).tolist()
+    last = min(snow + _SNOW_LEVELS, LEVELS_M.size)
+    starts = np.array([0, *range(first, snow, joined), *range(snow, last, _SNOW_LEVELS_JOINED)])
+    middles_m = (LEVELS_M[starts] + LEVELS_M[np.append(starts[1:], last) - 1]) / 2
+    return np.add.reduceat(beam_weights, starts, axis=1), middles_m
 
 
 def _distance_m(near: Samples, dip: Floats) -> Floats:

@@ -1,55 +1,59 @@
 """The usable bins of all tilts, laid end to end."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from meltwatch.radar import Floats, Mask
+from meltwatch.radar import Floats
 from meltwatch.science.fitting.averaging import Curves
 from meltwatch.science.fitting.search import relevance, templates
 from meltwatch.science.layer import Layer
 from meltwatch.science.settings import RetrievalSettings
 
-_BY_VIEW = ("rhohv", "plain_rhohv", "dbz", "spread_db", "strongest_dbz", "purity", "information", "weight")
 
-
-@dataclass(frozen=True, eq=False)
 class Samples:
-    """From `rhohv` on: [sample] for one view, or [view, sample] with no weight where a view has no data."""
+    """Places are [sample]. Values are [sample] for one view, or [view, sample] with no weight where a view has no data.
 
-    tilt: NDArray[np.intp]  # index into the volume's curves
-    bin: NDArray[np.intp]
-    elevation_deg: Floats
-    range_m: Floats
-    distance_m: Floats
-    height_m: Floats
-    sigma_m: Floats  # of the beam
-    rise_m: Floats  # height spanned by the bin
-    rhohv: Floats
-    plain_rhohv: Floats
-    dbz: Floats
-    spread_db: Floats
-    strongest_dbz: Floats
-    purity: Floats
-    information: Floats  # 1 for 100 m of height seen well
-    weight: Floats  # the same, until `near` weighs it for one layer
+    Each kind is kept in one array, since choosing among a dozen small ones would cost more than the fit's arithmetic.
+    """
 
-    def where(self, mask: Mask) -> "Samples":
-        kept = mask.nonzero()[0]
-        return Samples(*[getattr(self, name).take(kept, axis=-1) for name in self.__dataclass_fields__])
+    def __init__(self, indices: NDArray[np.intp], places: Floats, values: Floats) -> None:
+        self._indices, self._places, self._values = indices, places, values
+        self.tilt: NDArray[np.intp] = indices[0]  # into the volume's curves
+        self.bin: NDArray[np.intp] = indices[1]
+        self.elevation_deg: Floats = places[0]
+        self.range_m: Floats = places[1]
+        self.distance_m: Floats = places[2]
+        self.height_m: Floats = places[3]
+        self.sigma_m: Floats = places[4]  # of the beam
+        self.rise_m: Floats = places[5]  # the height that the bin spans
+        self.rhohv: Floats = values[0]
+        self.plain_rhohv: Floats = values[1]
+        self.dbz: Floats = values[2]
+        self.spread_db: Floats = values[3]
+        self.strongest_dbz: Floats = values[4]
+        self.purity: Floats = values[5]
+        self.information: Floats = values[6]  # 1 for 100 m of height seen well
+        self.weight: Floats = values[-1]  # the same, until `near` weighs it for one layer
 
     def of(self, views: int | NDArray[np.intp]) -> "Samples":
         """Some of the views, or a single one, without the samples that have no weight in any."""
-        some = replace(self, **{name: getattr(self, name)[views] for name in _BY_VIEW})
-        return some.where(np.atleast_2d(some.weight).max(axis=0) > 0)
+        values = self._values[:, views]
+        kept = (values[-1] if values.ndim == 2 else values[-1].max(axis=0)).nonzero()[0]
+        return Samples(self._indices.take(kept, -1), self._places.take(kept, -1), values.take(kept, -1))
 
-    def near(self, layers: Layer) -> "Samples":
-        """Weighted by how much they bear on each view's layer."""
-        weight = self.weight * relevance(self.height_m, self.sigma_m, layers.top_m, layers.thickness_m)
-        return replace(self, weight=weight * (weight > 0.01 * weight.max(axis=1, keepdims=True, initial=0)))
+    def near(self, layers: Layer, most_tilts: int | None) -> "Samples":
+        """Weighted by how much they bear on each view's layer, and only from the tilts that bear on them most."""
+        values = self._values.copy()
+        weight = values[-1]
+        weight *= relevance(self.height_m, self.sigma_m, layers.top_m, layers.thickness_m)
+        weight *= weight > 0.01 * weight.max(axis=1, keepdims=True, initial=0)
+        if most_tilts and len(self.by_tilt) > most_tilts:
+            own = weight / np.maximum(weight.sum(axis=1, keepdims=True), 1e-12)  # so that every view has a say
+            weight *= self.by_tilt[np.argsort(self.by_tilt @ own.sum(axis=0))[-most_tilts:]].sum(axis=0)
+        return Samples(self._indices, self._places, values)
 
     @cached_property
     def by_tilt(self) -> Floats:
@@ -73,26 +77,20 @@ class Samples:
         return total
 
     def beam_weights(self, tilts: Sequence[Curves], settings: RetrievalSettings) -> Floats:
+        present = np.bincount(self.tilt).nonzero()[0].tolist()
         return np.concatenate(
-            [
-                templates(curves.geometry, settings).beam_weights[self.bin[self.tilt == index]]
-                for index, curves in enumerate(tilts)
-            ]
+            [templates(tilts[index].geometry, settings).beam_weights[self.bin[self.tilt == index]] for index in present]
         )
 
 
 def gather(tilts: Sequence[Curves], weights: Sequence[Floats]) -> Samples:
     """All the views. `weights` is each tilt's `information`."""
-    places, values = [], []
+    indices, places, values = [], [], []
     for index, (curves, weight) in enumerate(zip(tilts, weights, strict=True)):
         geometry, beam, range_m = curves.geometry, curves.geometry.beam, curves.geometry.range_m
-        tilt, elevation_deg = np.full(range_m.size, index), np.full(range_m.size, beam.elevation_deg)
+        indices.append((np.full(range_m.size, index), np.arange(range_m.size)))
         where = (range_m, beam.distance_m(range_m), geometry.height_m, beam.sigma_m(range_m), geometry.rise_m)
-        places.append((tilt, np.arange(range_m.size), elevation_deg, *where))
-        usable = weight > 0
-        rhohv, plain, weight = np.where(usable, [curves.rhohv, curves.plain_rhohv, weight], 0)
-        echo = (curves.dbz, curves.spread_db, curves.strongest_dbz, curves.purity)
-        values.append((rhohv, plain, *echo, weight, weight))
-    return Samples(
-        *(np.concatenate(column, axis=-1) for rows in (places, values) for column in zip(*rows, strict=True))
-    )
+        places.append((np.full(range_m.size, beam.elevation_deg), *where))
+        rhohv, plain, weight = np.where(weight > 0, [curves.rhohv, curves.plain_rhohv, weight], 0)
+        values.append((rhohv, plain, curves.dbz, curves.spread_db, curves.strongest_dbz, curves.purity, weight, weight))
+    return Samples(np.concatenate(indices, axis=-1), np.concatenate(places, axis=-1), np.concatenate(values, axis=-1))

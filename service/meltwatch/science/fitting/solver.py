@@ -12,8 +12,6 @@ from numpy.typing import NDArray
 
 from meltwatch.radar import Floats
 
-_MAX_STEPS = 10
-
 
 class Prior(NamedTuple):
     """One value per parameter in each field."""
@@ -49,15 +47,17 @@ class _Linearised(NamedTuple):
     modelled: Floats
 
 
-def solve(model: Callable[[Floats], Floats], starts: Floats, prior: Prior, data: Data, converged: float) -> Solution:
+def solve(
+    model: Callable[[Floats], Floats], starts: Floats, prior: Prior, data: Data, converged: float, steps: int
+) -> Solution:
     """`model` maps [problem, trial, parameter] to [quantity, problem, trial, sample].
 
-    It stops when a step would lower chi-square by less than `converged`.
+    It stops after `steps`, or when a step would lower chi-square by less than `converged`.
     """
     linearise = _lineariser(model, prior, data)
     identity, damping = np.eye(prior.step.size), np.zeros(len(starts))
     best = linearise(np.clip(starts, prior.low, prior.high), np.arange(len(starts)))
-    for _ in range(_MAX_STEPS):
+    for _ in range(steps):
         # A parameter that presses against its bound is held, so that the others still get a full step.
         loose = np.where(best.gradient > 0, best.point < prior.high, best.point > prior.low)
         free = best.curvature * (loose[:, None] & loose[..., None]) + identity * (damping[:, None] + ~loose)[:, None]

@@ -22,7 +22,7 @@ _MAX_FALL = 0.01  # a shallow layer falls twice as far in the widest beam allowe
 _FORMED_CORRELATION = 0.5
 _EDGE_M, _DIP_EDGE_M = 100.0, 300.0  # the top and the bottom of a layer hardly lower RHOHV
 # A cell lifts or smears the melting level. Its reflectivity by height above the antenna, and its unevenness:
-_VIGOROUS_AT_M, _VIGOROUS_DBZ = (1500.0, 3000.0, 4500.0), (50.0, 42.0, 34.0)
+_VIGOROUS_AT_M, _VIGOROUS_DBZ = (1500.0, 3000.0, 4500.0, 6000.0), (50.0, 42.0, 34.0, 28.0)
 _UNEVEN_DB, _UNEVEN_DBZ = 7.0, 33.0
 _MIN_RANGE_M, _MIN_COLUMN_M = 500.0, 800.0
 _LOW_COLUMN_M = 2000.0  # deeper than most layers of birds or insects

@@ -15,6 +15,7 @@ from meltwatch.science.verdict import Detail, Reason
 _CERTAIN = 30.0
 # The best of a dozen independent places fits noise better than any one. A layer at the ground has only a few.
 _SEARCH_COST, _GROUND_SEARCH_COST = 2.5, 1.0
+_SIDE_LOBE_REACH_M, _CLUTTER_REACH_M = 4000.0, 25_000.0
 _STEEP_DEG = 2.5  # the main lobe clears the ground
 
 
@@ -54,9 +55,11 @@ def _step(e: Evidence) -> float:
 def _fixed_range(e: Evidence) -> float:
     """A fault of the receiver or a side lobe spoils a few gates, the same on every tilt, and the nearest most often."""
     below_dbz, peak_dbz, above_dbz = e.dbz
-    shape = _says(e.fitted.layer.thickness_m, 260, 40, -2, 5)
+    shape = _says(e.fitted.layer.thickness_m, 300, 40, -2, 5)
     if e.bottom_seen:
         shape += 1 + _says(peak_dbz - (above_dbz + below_dbz) / 2, 0, 1.5, -2, 4)
+        if e.range_m < _SIDE_LOBE_REACH_M:  # so near, both shoulders are in the same weather: a peak must be plain
+            shape += _says(peak_dbz - max(above_dbz, below_dbz), 2, 1, -6, 0)
     else:
         shape += _says(peak_dbz - above_dbz, 0, 3, -2, 4) + _says(e.range_m, 8000, 1200, -6, 0)
     return shape + _bounded(e.height_over_range, -12, 12)
@@ -65,9 +68,13 @@ def _fixed_range(e: Evidence) -> float:
 def _clutter(e: Evidence) -> float:
     """Ground echo mixed into precipitation: near, low and speckled. Low tilts all see it, so they prove little."""
     samples, (_, peak_dbz, above_dbz) = e.fitted.samples, e.dbz
-    place = (3 if e.bottom_seen else -3) + _says(e.range_m, 25_000, 5000, 0, 4)
+    place = (3 if e.bottom_seen else -3) + _says(e.range_m, _CLUTTER_REACH_M, 5000, 0, 4)
     place += _says(e.fitted.layer.bottom_m - e.altitude_m, 700, 300, 0, 6)
-    steep = bool(samples.elevation_deg[e.showing].max(initial=0) >= _STEEP_DEG)
+    if samples.elevation_deg[e.showing].max(initial=0) >= _STEEP_DEG:
+        place += _says(e.height_over_range, 0, 8, 0, 5)
+    elif not e.bottom_seen and e.range_m < _CLUTTER_REACH_M:
+        # Only a deep dip under weak echo, such as snow gives, stands out from dense clutter in rain.
+        place += _says(e.depth, 0.055, 0.01, -3, 0) + _says(above_dbz, 18, -2, -4, 0)
     return (
         place
         + _says(e.evenness, 0.78, 0.03, -8, 4)
@@ -76,7 +83,6 @@ def _clutter(e: Evidence) -> float:
         + _says(e.correlation, 0.92, 0.02, -4, 3)
         + _says(e.agreement, 0.9, 0.1, -3, 0)
         + _says(e.mean(samples.purity, e.core), 0.8, 0.1, -2, 1)
-        + steep * _says(e.height_over_range, 0, 8, 0, 5)
     )
 
 
@@ -89,10 +95,11 @@ def _biological(e: Evidence) -> float:
 def _dendrites(e: Evidence) -> float:
     """Crystals that grow near -15 °C make a shallow dip in weak echo, which goes on strengthening under it."""
     below_dbz, peak_dbz, _ = e.dbz
+    patchiness_db = 1 + e.range_m / 50_000 / e.effective_tilts  # a far beam sees the two heights over different ground
     return (
         1
         + _says(e.fitted.layer.depth, 0.03, 0.004, -4, 10)
-        + _says(peak_dbz - below_dbz, -2, 1, -4, 4)
+        + _says(peak_dbz - below_dbz, -2, patchiness_db, -4, 4)
         + _says(peak_dbz, 15, 5, -1, 1)
     )
 
