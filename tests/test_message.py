@@ -9,7 +9,7 @@ import jsonschema
 import pytest
 
 from meltwatch import Message
-from meltwatch.science.verdict import Flag, Reason, Status
+from meltwatch.science.verdict import Detail, Flag, Reason, Status
 from meltwatch.simulation.scene import Scene
 from tests.science.volumes import answer
 
@@ -37,4 +37,4 @@ def test_every_field_and_code_is_documented():
     fields = [name for model in (SCHEMA, *SCHEMA["$defs"].values()) for name in model["properties"]]
     jsonschema.validate(json.loads(block("json")), SCHEMA)
     assert [name for name in fields if f'"{name}"' not in block("json") and f"`{name}`" not in PAGE] == []
-    assert [code for kind in (Status, Reason, Flag) for code in get_args(kind) if f"`{code}`" not in PAGE] == []
+    assert [code for kind in (Status, Reason, Flag, Detail) for code in get_args(kind) if f"`{code}`" not in PAGE] == []

@@ -11,7 +11,7 @@ from meltwatch.analysis.figures.tilt_comparison import compare
 from meltwatch.analysis.inspection import inspect
 from meltwatch.config import RadarSettings
 from meltwatch.pipeline import process
-from meltwatch.science.verdict import Flag, Reason
+from meltwatch.science.verdict import Detail, Flag, Reason
 from meltwatch.simulation.scene import Scene
 from tests.analysis.messages import json_lines, message
 from tests.daemon import feed
@@ -71,6 +71,7 @@ def test_a_refusal_is_explained_and_text_stays_text(tmp_path):
 
 def test_every_reason_and_flag_has_its_sentence():
     assert (set(captions.REASONS), set(captions.FLAGS)) == (set(get_args(Reason)), set(get_args(Flag)))
+    assert set(captions.DETAILS) == set(get_args(Detail))
 
 
 def test_no_options_give_the_page_of_the_newest_volume(two_spells, tmp_path, monkeypatch, meltwatch):

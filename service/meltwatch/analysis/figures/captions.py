@@ -18,6 +18,16 @@ REASONS: dict[Reason, str] = {
     "not_precipitation": "The dip is too deep, or its gates too mixed, to be melting: birds, insects or clutter.",
     "unconfirmed": "The dip lacks enough support from a second tilt, its lower side or a reflectivity peak.",
 }
+DETAILS = {
+    "convection": "Convective cells hide the heights where snow would melt.",
+    "clutter": "The dip near the ground looks like clutter.",
+    "biological": "The low RHOHV looks like birds or insects.",
+    "fixed_range": "The dip is at one range rather than one height, as a fault of the radar would be.",
+    "dendrites": "The dip is shallow, like a layer of growing ice crystals.",
+    "melting_suspected": "Snow may well be melting, but this volume cannot place the layer.",
+    "partial_column": "A layer could lie above or below the heights that were seen.",
+    "rhohv_scale": "RHOHV is too low everywhere to be trusted: check the radar.",
+}
 FLAGS: dict[Flag, str] = {
     "grid_edge": "The answer is at the edge of the range searched.",
     "bottom_not_seen": "The bottom of the layer was not seen.",
@@ -39,6 +49,11 @@ def verdict(message: Message) -> str:
 
 def explanation(message: Message) -> list[str]:
     sentences = [REASONS.get(message.reason, "")] if message.reason else []
+    if message.detail:
+        sentences.append(DETAILS.get(message.detail, message.detail))
+    if free := message.layer_free:
+        phase = "" if free.phase == "unknown" else f", in {free.phase}"
+        sentences.append(f"Nothing melts from {free.from_m} to {free.to_m} m{phase}.")
     if (fit := message.fit) and message.status == "detected":
         tilts = counted(len(fit.elevations_deg), "tilt")
         sentences.append(
