@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 from meltwatch.config import Config, RadarSettings, load_config
 from meltwatch.errors import InputError, UsageError
 from meltwatch.message import Message, Radar
-from meltwatch.pipeline import process
+from meltwatch.pipeline import message_of
 from meltwatch.products.corrected_objects import corrected_object
 from meltwatch.products.corrected_volume import NO_REFLECTIVITY
 from meltwatch.radar import Volume
@@ -103,7 +103,7 @@ def _for_radar(message: Message, volume: Volume, settings: RadarSettings) -> Mes
 
 def _message(volume: Volume, complete: bool, settings: RadarSettings) -> Message:
     with _thread_pools().limit(limits=1):  # the matrices are small: more threads only burn CPU
-        message = process(volume, settings).message
+        message = message_of(volume, settings)
     return with_best_estimate(message.model_copy(update={"complete": complete}), (), None, settings.tracking)
 
 
