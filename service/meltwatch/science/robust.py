@@ -91,9 +91,11 @@ def _allow_for_slope(found: Retrieval) -> Retrieval:
     spread_m = float(np.std(tops_m - np.array(thicknesses_m) / 2 if len(thicknesses_m) == len(sectors) else tops_m))
     if spread_m < _SLOPING_M:
         return found
+    # Sectors that differ by more than their sigmas count alike; a vague one counts less.
+    weights = 1 / (np.array([sector.flh_sigma_m for sector in sectors]) ** 2 + spread_m**2)
     return replace(
         found,
-        flh_m=float(tops_m.mean()),
+        flh_m=float(np.average(tops_m, weights=weights)),
         bbt_m=float(np.mean(thicknesses_m)) if thicknesses_m and found.bbt_m else found.bbt_m,
         flh_sigma_m=hypot(found.flh_sigma_m, spread_m / len(sectors) ** 0.5),
         flags=(*found.flags, "sloping"),
