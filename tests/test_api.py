@@ -31,6 +31,12 @@ def test_configuration_and_method(files, tmp_path):
         meltwatch.retrieve(files, method="best")
 
 
+def test_a_changed_variable_counts_from_the_next_call(files, monkeypatch):
+    assert meltwatch.retrieve(files).fit.method == "robust"
+    monkeypatch.setenv("MELTWATCH_RETRIEVAL__METHOD", "paper")
+    assert meltwatch.retrieve(files).fit.method == "paper"
+
+
 def test_bad_sources_are_named_with_the_cause(files, tmp_path):
     (tmp_path / "empty.h5").touch()
     no_rhohv = feed.deliver(tmp_path / "z", [feed.odim(feed.only(feed.volume(), "DBZH"))])

@@ -20,7 +20,7 @@ from meltwatch.volumes.grouping import merge
 
 SETTINGS = RadarSettings()
 
-_FIELDS: dict[Quantity, str] = {
+PYART_NAMES: dict[Quantity, str] = {
     "DBZH": "reflectivity",
     "RHOHV": "cross_correlation_ratio",
     "ZDR": "differential_reflectivity",
@@ -72,7 +72,7 @@ def store(volume: Volume, top_m: float, path: Path) -> None:
         name: np.vstack(
             [np.pad(s.values(q), ((0, 0), (0, range_m.size - s.range_m.size)), constant_values=np.nan) for s in sweeps]
         )
-        for q, name in _FIELDS.items()
+        for q, name in PYART_NAMES.items()
         if all(q in sweep.moments for sweep in sweeps)
     }
     np.savez(

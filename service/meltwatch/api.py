@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar, get_args
 
@@ -44,7 +44,7 @@ def retrieve(source: Any, *, config: str | os.PathLike[str] | None = None, metho
     """
     if method not in (None, *get_args(Method)):
         raise UsageError(f"method should be {' or '.join(map(repr, get_args(Method)))}, not {method!r}")
-    loaded = load_config(None if config is None else Path(config)).with_method(method)
+    loaded = _config(config).with_method(method)
     _keep_freed_memory()
     paths = _paths(source)
     volume, complete = (
@@ -68,7 +68,7 @@ def correct(
 
     Raises InputError for a source that cannot be used, and UsageError for a wrong configuration, message or cap.
     """
-    loaded = load_config(None if config is None else Path(config))
+    loaded = _config(config)
     _keep_freed_memory()
     volume = from_object(source)
     if not any("DBZH" in sweep.moments for sweep in volume.sweeps):
@@ -105,6 +105,20 @@ def _message(volume: Volume, complete: bool, settings: RadarSettings) -> Message
     with _thread_pools().limit(limits=1):  # the matrices are small: more threads only burn CPU
         message = message_of(volume, settings)
     return with_best_estimate(message.model_copy(update={"complete": complete}), (), None, settings.tracking)
+
+
+def _config(file: str | os.PathLike[str] | None) -> Config:
+    if file is not None:
+        return load_config(Path(file))
+    return _default_config(
+        tuple((name, os.environ[name]) for name in os.environ if name.upper().startswith("MELTWATCH_"))
+    )
+
+
+@lru_cache(maxsize=1)
+def _default_config(variables: object) -> Config:
+    """Kept while the variables stay the same: building it is a twentieth of a small volume's time."""
+    return load_config(None)
 
 
 def _paths(source: Any) -> list[Path] | None:

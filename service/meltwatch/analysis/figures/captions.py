@@ -12,11 +12,11 @@ REASONS: dict[Reason, str] = {
     "poor_fit": "RHOHV dips, but no layer seen through the beam matches the curves well enough.",
     "top_not_seen": "RHOHV falls, but the echo ends before it recovers, so the top cannot be placed.",
     "no_shoulder": "RHOHV does not return to the values of rain and dry snow on both sides of the dip.",
-    "no_bright_band": "RHOHV dips, but reflectivity has no peak there.",
+    "no_bright_band": "RHOHV dips, but not with the bright band of melting snow.",
     "tilts_disagree": "The tilts do not put the dip at the same height.",
     "unresolved": "The beam is too wide, or the data too sparse, to place the dip.",
     "not_precipitation": "The dip is too deep, or its gates too mixed, to be melting: birds, insects or clutter.",
-    "unconfirmed": "The dip lacks enough support from a second tilt, its lower side or a reflectivity peak.",
+    "unconfirmed": "Nothing shows that the dip belongs to a height rather than to a range.",
 }
 DETAILS = {
     "convection": "Convective cells hide the heights where snow would melt.",
@@ -31,7 +31,7 @@ DETAILS = {
 FLAGS: dict[Flag, str] = {
     "grid_edge": "The answer is at the edge of the range searched.",
     "bottom_not_seen": "The bottom of the layer was not seen.",
-    "sloping": "The layer slopes: the heights are the mean of the sectors.",
+    "sloping": "The layer slopes: the heights are the weighted mean of the sectors.",
     "single_tilt": "Only one tilt shows the layer.",
 }
 
