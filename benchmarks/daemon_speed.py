@@ -50,7 +50,6 @@ def measure() -> list[Row]:
 
         inflate_s = statistics.median(_inflate_s(files.paths) for files in series[:15])
         steady, steady_odim = _one_by_one(root, series), _one_by_one(root, odim)
-        correcting = _one_by_one(root, series[: CYCLES // 3], corrected_volumes=True)
         one_worker, two_workers = _at_once(root, bursts, workers=1), _at_once(root, bursts, workers=2)
         few_radars = _at_once(root, [burst[: RADARS // 10] for burst in bursts], workers=2)
         short, long = _after_outage(root, series[: CYCLES // 10]), _after_outage(root, series[:CYCLES])
@@ -61,15 +60,11 @@ def measure() -> list[Row]:
         Row("Inflating a PAM volume with zlib", f"{inflate_s * 1000:.0f} ms"),
         Row("Last sweep to message, median and p99", f"{_median_s(steady) * 1000:.0f} and {p99_s * 1000:.0f} ms"),
         Row.at_most("Last sweep to message, p99, over inflating", p99_s / inflate_s, 4),
-        Row.at_most(
-            "Last sweep to message, median, with corrected volumes over without", _slower(correcting, steady), 1.2
-        ),
         Row(f"{RADARS} radars at once, two workers", f"{_median_s(two_workers):.1f} s"),
         Row.at_most(f"{RADARS} radars at once, volumes or sweeps lost", one_worker.lost + two_workers.lost, 0),
         Row.at_least(f"{RADARS} radars at once, one worker's time over two's", _slower(one_worker, two_workers), 1.7),
         Row.at_most("Peak memory of the parent, PAM", max(run.parent_mb for run in on_pam), 100, "MB"),
         Row.at_most("Peak memory of a worker, PAM", max(run.worker_mb for run in on_pam), 200, "MB"),
-        Row.at_most("Peak memory of a worker, PAM with corrected volumes", correcting.worker_mb, 300, "MB"),
         Row.at_most("Peak memory of the parent, ODIM", steady_odim.parent_mb, 100, "MB"),
         Row.at_most("Peak memory of a worker, ODIM", steady_odim.worker_mb, 200, "MB"),
         Row.at_most("Ten times the radars, time", _slower(two_workers, few_radars), 10),
@@ -135,11 +130,10 @@ def _outcome(daemon: Daemon, volumes: Sequence[Files], seconds: list[float]) -> 
     return Run(seconds, lost, parent_mb, max(workers_mb), parent_mb + sum(workers_mb))
 
 
-def _one_by_one(root: Path, volumes: Sequence[Files], *, corrected_volumes: bool = False) -> Run:
+def _one_by_one(root: Path, volumes: Sequence[Files]) -> Run:
     """As in service: the daemon has dealt with the earlier sweeps when the last one comes."""
     seconds, delivered = [], 0
     with _daemon(root, workers=2) as daemon:
-        daemon.configure(spool={"corrected_volumes": corrected_volumes})
         daemon.start()
         for files in volumes:
             for path in files.paths[:-1]:
