@@ -18,8 +18,10 @@ Quantity = Literal["DBZH", "RHOHV", "ZDR", "PHIDP", "SNRH", "SIGMA"]
 # What a share's time is, and so how shares are grouped:
 # "volume", the nominal time of a file that holds every sweep (though perhaps not every moment);
 # "sweep_start", a time at or after the start of the cycle; "sweep_end", a time at or before its end (PAM);
+# "named_end", the end of a cycle of NAMED_CYCLE_S, from the file's name (MeteoSwiss);
 # "chunk", the nominal time of a volume of which the file holds a few rays, or else the time of those (NEXRAD).
-Timing = Literal["volume", "sweep_start", "sweep_end", "chunk"]
+Timing = Literal["volume", "sweep_start", "sweep_end", "named_end", "chunk"]
+NAMED_CYCLE_S = 300
 
 UNCORRECTED = 100  # a moment of this rank or more has not been filtered or corrected
 

@@ -16,7 +16,7 @@ from isal import isal_zlib
 from meltwatch.config import RadarSettings
 from meltwatch.config.sections import VolumeSettings
 from meltwatch.folders import printable
-from meltwatch.radar import Moment, Quantity, RayRun, Site, Sweep, Task, Timing, Volume
+from meltwatch.radar import NAMED_CYCLE_S, Moment, Quantity, RayRun, Site, Sweep, Task, Timing, Volume
 
 NO_RHOHV = "no RHOHV (co-polar correlation coefficient), which the melting layer is found from"
 
@@ -99,6 +99,8 @@ def volume_key(share: ShareInfo, settings: VolumeSettings) -> VolumeKey:
         time_s = cycle_start_s(time_s, settings)
     elif share.timing == "sweep_end":
         time_s += (settings.cycle_offset_s - time_s) % settings.cycle_s
+    elif share.timing == "named_end" and settings.cycle_s > NAMED_CYCLE_S:
+        time_s = cycle_start_s(time_s - NAMED_CYCLE_S, settings)  # no one name dates several cycles that are joined
     return VolumeKey(time_s, share.site.id)
 
 

@@ -139,7 +139,7 @@ def _in_named_cycle(volume: Volume, file_name: str) -> Volume:
         return volume
     if abs(ended - volume.sweeps[0].time) > timedelta(minutes=10):
         return volume
-    return replace(volume, time=ended, timing="sweep_end", expected_sweeps=_SWISS_SWEEPS)
+    return replace(volume, time=ended, timing="named_end", expected_sweeps=_SWISS_SWEEPS)
 
 
 def _read_archive(source: str, kind: str, content: Content) -> Iterator[Volume | InputError]:
