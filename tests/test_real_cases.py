@@ -53,6 +53,12 @@ def test_partial_and_spoilt_views_give_the_layer_or_nothing(radar_dir, name):
     assert max(view.shift_m for view in seen if view.kind == "scaled") <= 50
 
 
+def test_one_vague_sector_more_or_less_does_not_make_the_height_jump(hard_weather_dir):
+    """On this lone low tilt, the rounding of a scaled RHOHV decides whether a sector 400 m higher is kept."""
+    seen = answers(next(case for case in CASES if case.folder.name == "fr-collobrieres-20200516"))
+    assert max(view.shift_m for view in seen if view.kind == "scaled") <= 50
+
+
 def test_a_layer_at_the_antenna_is_told_from_clutter(hard_weather_dir):
     montancy, harvey = (next(c for c in CASES if c.folder.name.startswith(name)) for name in ("fr-mont", "us-kcrp"))
     assert all(abs(message.best_estimate.flh_m - 1200) <= 300 for message in retrieve_case(montancy))

@@ -83,7 +83,7 @@ def _detection(best: Candidate, sectors: tuple[SectorLayer, ...], settings: Retr
 def _allow_for_slope(found: Retrieval) -> Retrieval:
     """Averaging round a sloping layer smears it, so that its top reads as that of the highest side: use the sectors."""
     sectors = found.sectors
-    if len(sectors) < 3 or found.flh_sigma_m is None:
+    if len(sectors) < 3 or found.flh_m is None or found.flh_sigma_m is None:
         return found
     thicknesses_m = [sector.bbt_m for sector in sectors if sector.bbt_m is not None]
     tops_m = np.array([sector.flh_m for sector in sectors])
@@ -92,11 +92,17 @@ def _allow_for_slope(found: Retrieval) -> Retrieval:
     if spread_m < _SLOPING_M:
         return found
     # Sectors that differ by more than their sigmas count alike; a vague one counts less.
-    weights = 1 / (np.array([sector.flh_sigma_m for sector in sectors]) ** 2 + spread_m**2)
+    variances = np.array([sector.flh_sigma_m for sector in sectors]) ** 2
+    mean_top_m = float(np.average(tops_m, weights=1 / (variances + spread_m**2)))
+    # Vague sectors scatter without any slope, and one more or less of them must not make the height jump.
+    trust = spread_m**2 / (spread_m**2 + float(variances.mean()))
+    bbt_m = found.bbt_m
+    if bbt_m and thicknesses_m:
+        bbt_m += trust * (float(np.mean(thicknesses_m)) - bbt_m)
     return replace(
         found,
-        flh_m=float(np.average(tops_m, weights=weights)),
-        bbt_m=float(np.mean(thicknesses_m)) if thicknesses_m and found.bbt_m else found.bbt_m,
+        flh_m=found.flh_m + trust * (mean_top_m - found.flh_m),
+        bbt_m=bbt_m,
         flh_sigma_m=hypot(found.flh_sigma_m, spread_m / len(sectors) ** 0.5),
         flags=(*found.flags, "sloping"),
     )
