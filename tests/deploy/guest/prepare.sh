@@ -73,7 +73,8 @@ make_disk() {
 # What stands in for the images that the Dockerfile and the Compose file name.
 make_images() {
     mkdir "$1"
-    debian "$1/root" --variant=essential --include=python3-venv,python-is-python3,passwd
+    # The real slim image has apt, and with it the libstdc++ that numpy's wheel needs.
+    debian "$1/root" --variant=apt --include=python3-venv,python-is-python3,passwd
     tar -cf "$1/slim.tar" -C "$1/root" .
     cp -al venv "$1/root/opt/meltwatch"
     mkdir "$1/root/wheels"
