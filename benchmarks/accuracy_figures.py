@@ -50,6 +50,7 @@ def layers(runs: Sequence[Run]) -> Figures:
         "BBT within two sigmas": _share(abs(error) <= 2 * sigma for error, sigma in thicknesses),
         "Layers that reach the antenna: detected": _share(run.detected for run in low),
         "their FLH RMSE": _metres([error for error, _ in errors_m(low, "flh")], "rms"),
+        "`no_melting_layer` for one of them": _share(run.message.status == "no_melting_layer" for run in low),
         "their thickness is null": _share(message.bbt_m is None for message in found_low),
     }
 

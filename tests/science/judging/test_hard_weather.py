@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from benchmarks.hard_weather import scenes
+from benchmarks.scenes import empty_case
 from meltwatch.config import RadarSettings
 from meltwatch.pipeline import process
 from meltwatch.radar import Moment
+from meltwatch.science.cleaning.scale import rhohv_scale
 from meltwatch.simulation.scanner import PHIDP_OFFSET_DEG
 from meltwatch.simulation.scene import Scene
 from tests.science.volumes import answer, scan
@@ -66,6 +68,17 @@ def test_rain_seen_only_under_the_layer_is_not_called_free_of_one():
     message = answer(replace(RAIN, flh_m=4200), (0.8, 0.4))
     assert (message.status, message.detail) == ("insufficient_data", "partial_column")
     assert message.layer_free.to_m < 4200 - RAIN.bbt_m
+
+
+def test_a_bright_band_that_holds_all_the_strong_gates_does_not_set_the_scale():
+    light = replace(RAIN, flh_m=900, bbt_m=1000, rain_dbz=16, bright_band_db=11, dip_depth=0.13, patchiness_db=2)
+    assert rhohv_scale(scan(light).sweeps) == pytest.approx(rhohv_scale(scan(RAIN).sweeps), abs=0.015)
+    assert answer(light).flh_m == pytest.approx(900, abs=150)
+
+
+def test_a_well_correlated_transmitter_rules_nothing_out():
+    message = empty_case(86).answer()
+    assert (message.status, message.reason, message.layer_free) == ("insufficient_data", "no_precipitation", None)
 
 
 def test_rhohv_on_a_wrong_scale_is_named():

@@ -22,13 +22,13 @@ def rhohv_scale(sweeps: Sequence[Sweep]) -> float | None:
     if not sweeps:
         return 1.0
     rhohv, dbz = np.concatenate([_sample(sweep) for sweep in sweeps], axis=1)
-    for least_dbz in _STRONG_DBZ:
-        strong = np.sort(rhohv[dbz >= least_dbz])
-        if strong.size >= _ENOUGH_GATES:
-            if rhohv.max() < _HIGHEST_EVER:
-                return None
-            return max(float(strong[int(_QUANTILE * strong.size)]) / _AT_QUANTILE, _LOWEST_SCALE)
-    return 1.0
+    groups = [strong for least_dbz in _STRONG_DBZ if (strong := np.sort(rhohv[dbz >= least_dbz])).size >= _ENOUGH_GATES]
+    if not groups:
+        return 1.0
+    if rhohv.max() < _HIGHEST_EVER:
+        return None
+    # Noise lowers the weaker gates; in light precipitation, the stronger ones are all in the bright band.
+    return max(*(float(strong[int(_QUANTILE * strong.size)]) / _AT_QUANTILE for strong in groups), _LOWEST_SCALE)
 
 
 def rescaled(sweep: Sweep, scale: float) -> Sweep:

@@ -29,6 +29,7 @@ _LOW_COLUMN_M = 2000.0  # deeper than most layers of birds or insects
 _GROUND_GAP_M, _TOP_GAP_M = 800.0, 900.0  # what a whole column may lack at each end
 _ECHO_TOP_TILT_DEG = 3.0  # lower beams leave the rain sideways
 _HIGHEST_MELTING_M = 6000.0
+_EMITTER_SPAN_DB, _EMITTER_MISFIT = 2.0, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,7 @@ def absence(
     samples: Samples, tried: Sequence[Candidate], altitude_m: float, max_flh_m: float, scale: float
 ) -> Retrieval:
     """`tried` are the refused candidates, the one to report first."""
-    if not samples.weight.size:
+    if not samples.weight.size or _is_emitter(samples):
         return Retrieval("insufficient_data", "no_precipitation")
     column, suspects = _Column(samples, altitude_m), [candidate for candidate in tried if candidate.suspect]
     is_low = column.background * scale < LOWEST_BACKGROUND or column.background < _LOWEST_CLEAN - _MAX_FALL
@@ -106,6 +107,16 @@ def absence(
     elif tried and tried[0].detail and not free:
         reason, detail = tried[0].reason, tried[0].detail
     return Retrieval("insufficient_data", reason, "convection" if is_convective else detail, layer_free=free)
+
+
+def _is_emitter(samples: Samples) -> bool:
+    """Another transmitter can be as well correlated as snow, but gives the same power at every range."""
+    known = ~np.isnan(samples.dbz)
+    if not known.any():
+        return False
+    dbz, loss_db, weight = samples.dbz[known], 20 * np.log10(samples.range_m[known]), samples.weight[known]
+    span_db, of_dbz, of_power = (np.cov(v, aweights=weight, ddof=0) ** 0.5 for v in (loss_db, dbz, dbz - loss_db))
+    return bool(span_db >= _EMITTER_SPAN_DB and of_power < _EMITTER_MISFIT * of_dbz)
 
 
 def _free_range(column: _Column, tried: Sequence[Candidate]) -> FreeRange | None:
