@@ -1,5 +1,6 @@
 """The daemon's latency, scaling and memory on full-size simulated Trappes volumes. Linux only; needs two idle cores."""
 
+import os
 import statistics
 import tempfile
 import time
@@ -47,6 +48,7 @@ def measure() -> list[Row]:
         series = [_write(root, cycle) for cycle in range(WARM_UP_CYCLES + CYCLES)]
         bursts = [[_write(root, cycle, radar) for radar in range(RADARS)] for cycle in range(1 + BURSTS)]
         odim = [_write(root, cycle, odim=True) for cycle in range(WARM_UP_CYCLES + 10)]
+        os.sync()  # or the daemon's fsyncs queue behind the gigabyte just written
 
         inflate_s = statistics.median(_inflate_s(files.paths) for files in series[:15])
         steady, steady_odim = _one_by_one(root, series), _one_by_one(root, odim)
